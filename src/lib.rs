@@ -1,0 +1,6 @@
+//! tap485 listens to an RS485 bus, finds its frames, pairs requests with answers and names every value.
+
+#![allow(dead_code, unused_imports)]
+
+mod text;
+mod time;
