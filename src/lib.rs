@@ -2,6 +2,7 @@
 
 #![allow(dead_code, unused_imports)]
 
+mod capture;
 mod protocol;
 mod text;
 mod time;

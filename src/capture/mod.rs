@@ -1,0 +1,12 @@
+//! Timestamped reads from serial ports, sockets and files. Nothing here ever writes to its source.
+
+pub(crate) mod event;
+pub(crate) mod journal;
+pub(crate) mod line;
+
+/// What a source tells the user beside its events.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Remark {
+    Note(String),
+    Warning(String),
+}
