@@ -3,6 +3,7 @@
 #![allow(dead_code, unused_imports)]
 
 mod capture;
+mod pairing;
 mod protocol;
 mod text;
 mod time;

@@ -1,0 +1,98 @@
+//! Decides each frame's role, and which request an answer belongs to. It decides once, as frames pass.
+
+mod habits;
+mod role;
+mod serial;
+mod tcp;
+
+use std::num::NonZeroU64;
+
+use crate::protocol::{Identity, Role};
+use crate::time::{MICRO, Nanos};
+
+pub(crate) use serial::{Expectation, Pairer};
+pub(crate) use tcp::TcpPairer;
+
+bitflags::bitflags! {
+    /// What is special about a record's place in the conversation.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub(crate) struct Marks: u16 {
+        const BROADCAST = 1;
+        const RETRY = 1 << 1;
+        const ECHO = 1 << 2;
+        /// The master had already given up on the request.
+        const LATE = 1 << 3;
+        /// The answer came in good time, but another request came first.
+        const INTERLEAVED = 1 << 4;
+        const DUPLICATE = 1 << 5;
+        const WRONG_UNIT = 1 << 6;
+        /// Not the size that the request asked for.
+        const WRONG_SIZE = 1 << 7;
+        /// Not a size that the function allows.
+        const MISSHAPEN = 1 << 8;
+        /// It fits two different requests, so its registers have no sure addresses.
+        const UNSURE = 1 << 9;
+        const UNSOLICITED = 1 << 10;
+        /// Heard while the baud rate was still being searched for.
+        const SEARCHING = 1 << 11;
+    }
+}
+
+/// A record's part in the conversation.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Exchange {
+    pub role: Option<Role>,
+    pub unit: Option<u8>,
+    pub function: Option<u8>,
+    pub exception: Option<u8>,
+    pub marks: Marks,
+    /// On a response: the number of its request, and the unit that was asked.
+    pub request: Option<NonZeroU64>,
+    pub asked: u8,
+    latency_micros: Option<u32>,
+    /// On a request: the earlier request that it shows to have gone unanswered, and that one's unit.
+    pub unanswered: Option<NonZeroU64>,
+    pub unanswered_unit: u8,
+}
+
+impl Exchange {
+    fn of(identity: &Identity, role: Role) -> Self {
+        let exception = identity.exception.filter(|_| role == Role::Response);
+        Self { role: Some(role), unit: Some(identity.unit), function: identity.function, exception, ..Self::default() }
+    }
+
+    pub fn latency(&self) -> Option<Nanos> {
+        self.latency_micros.map(|micros| Nanos::from(micros) * MICRO)
+    }
+
+    fn answer(&mut self, request: u64, asked: u8, latency: Option<Nanos>) {
+        (self.request, self.asked) = (NonZeroU64::new(request), asked);
+        self.latency_micros = latency.and_then(|latency| (latency / MICRO).try_into().ok());
+    }
+
+    /// The device that this record speaks for: an answer under a wrong address counts for the one asked.
+    pub fn device_unit(&self) -> Option<u8> {
+        if self.marks.contains(Marks::WRONG_UNIT) { Some(self.asked) } else { self.unit }
+    }
+}
+
+/// A record as pairing sees it.
+#[derive(Clone, Copy)]
+pub(crate) struct Heard<'a> {
+    pub n: u64,
+    pub bytes: &'a [u8],
+    /// Start and end, where the source has times.
+    pub times: Option<(Nanos, Nanos)>,
+    /// How far those may be off.
+    pub resolution: Nanos,
+    /// Which of two wires or log directions carried it. Always 0 where there is only one.
+    pub side: usize,
+    /// A log says in so many words that it sent these bytes.
+    pub sent: bool,
+}
+
+impl Heard<'_> {
+    fn since(&self, earlier: Option<Nanos>) -> Option<Nanos> {
+        Some((self.times?.0 - earlier?).max(0))
+    }
+}

@@ -1,0 +1,89 @@
+//! The role of a frame whose layout suits both: a write's answer equals its request, and so does a retry.
+
+use super::Heard;
+use super::serial::{Pairer, State};
+use crate::protocol::{Audience, Fit, Identity, Relation, Role};
+use crate::time::SECOND;
+
+impl Pairer {
+    /// `relation` is to the current request.
+    pub(super) fn doubtful_role(&self, heard: &Heard<'_>, identity: &Identity, relation: Relation) -> Role {
+        let current = &self.current;
+        let repeats = current.is_repeated_by(heard.bytes);
+        if repeats && (!identity.mirrored || self.awaits_echo(heard)) {
+            return Role::Request;
+        }
+        if let Some(role) = self.habits.role_of_side(heard.side) {
+            return role;
+        }
+        let answers = if self.habits.two_sides() && current.state != State::Absent && heard.side != current.side {
+            current.function == identity.function || self.habits.answers_only()
+        } else if heard.sent && current.state != State::Absent {
+            false
+        } else if identity.mirrored {
+            self.mirror_answers(heard, identity, relation)
+        } else {
+            self.other_answers(heard, identity, relation)
+        };
+        if answers { Role::Response } else { Role::Request }
+    }
+
+    fn mirror_answers(&self, heard: &Heard<'_>, identity: &Identity, relation: Relation) -> bool {
+        let (current, habits) = (&self.current, &self.habits);
+        let asked = habits.unit(current.unit);
+        let waited = heard.since(current.end);
+        // Without a clock, or with one too coarse to tell, neither of these holds.
+        let slow = waited.is_some_and(|waited| waited - heard.resolution > habits.patience());
+        let quick = waited.is_some_and(|waited| waited + heard.resolution < habits.patience());
+        if slow || current.obscured {
+            return false;
+        }
+        if current.is_repeated_by(heard.bytes) {
+            return match current.state {
+                State::Open => current.audience != Audience::All && (quick || !habits.is_mute(identity.unit)),
+                State::Answered => asked.answers_twice,
+                _ => false,
+            };
+        }
+        let overdue =
+            self.overdue.back().is_some_and(|ask| ask.state == State::Open && ask.is_repeated_by(heard.bytes));
+        match current.state {
+            State::Open if overdue => quick || habits.unit(identity.unit).answers_late,
+            // Two writes in a row look the same where only the master is heard, so a device must have spoken.
+            State::Open if current.audience != Audience::All && relation >= Relation::Fits => {
+                let in_turn = quick && asked.latency.is_some();
+                in_turn || (relation == Relation::Proven && identity.unit != current.unit && asked.answers_as_another)
+            }
+            State::Unreadable => quick && current.unit == identity.unit && current.function == identity.function,
+            _ => habits.answers_only(),
+        }
+    }
+
+    fn other_answers(&self, heard: &Heard<'_>, identity: &Identity, relation: Relation) -> bool {
+        let (current, habits) = (&self.current, &self.habits);
+        if habits.is_poll(heard.bytes) {
+            return false;
+        }
+        let same_unit = identity.unit == current.unit || current.audience == Audience::Any;
+        let stale =
+            heard.since(current.end).is_some_and(|waited| waited - heard.resolution > habits.patience().max(SECOND));
+        let is_due = match (identity.as_request, identity.as_response) {
+            // An answer without its byte count can have the size of a request.
+            (Fit::No | Fit::Loose, _) => relation > Relation::Unrelated,
+            _ => relation >= Relation::Fits,
+        };
+        if current.state == State::Open
+            && is_due
+            && !stale
+            && (same_unit || habits.unit(current.unit).answers_as_another)
+        {
+            return true;
+        }
+        let follows_damage = current.state == State::Unreadable && current.unit == identity.unit && !stale;
+        let awaited =
+            follows_damage || self.overdue.iter().any(|ask| ask.unit == identity.unit && ask.state == State::Open);
+        let fits_no_request = identity.as_request < Fit::Tight && identity.as_response != Fit::No;
+        (habits.answers_only() && identity.as_response != Fit::No)
+            || (fits_no_request && awaited && identity.function.is_some_and(|function| function <= 2))
+    }
+}

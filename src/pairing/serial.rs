@@ -1,0 +1,408 @@
+//! Pairing on a serial line, where order and time are all that tie an answer to its request.
+
+use std::collections::VecDeque;
+use std::num::NonZeroU64;
+
+use super::habits::Habits;
+use super::{Exchange, Heard, Marks};
+use crate::protocol::modbus::shape::{self, Dialects};
+use crate::protocol::{Audience, Codec, Fit, Identity, Protocol, Relation, Role};
+use crate::time::{MILLI, Nanos};
+
+/// No master gives up on a request this fast.
+const IMMEDIATE: Nanos = 25 * MILLI;
+/// An answer is looked for until this many more requests have passed.
+const OVERDUE_REQUESTS: u64 = 3;
+/// Noise of this length may have been a frame.
+const OBSCURING_NOISE: usize = 3;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum State {
+    #[default]
+    Absent,
+    Open,
+    Answered,
+    /// Its answer was damaged.
+    Spoiled,
+    /// The request itself was damaged.
+    Unreadable,
+}
+
+#[derive(Clone)]
+pub(super) struct Ask {
+    pub state: State,
+    n: u64,
+    /// Counts requests, where `n` counts records.
+    turn: u64,
+    protocol: Protocol,
+    wire: Vec<u8>,
+    pub unit: u8,
+    pub function: Option<u8>,
+    pub audience: Audience,
+    mirrored: bool,
+    pub end: Option<Nanos>,
+    pub side: usize,
+    /// Noise came after it, which may have been its answer or another request.
+    pub obscured: bool,
+    echoed: bool,
+    repeats: u8,
+    /// How long the master waited before its next request.
+    waited: Option<Nanos>,
+}
+
+impl Ask {
+    #[inline]
+    pub fn is_repeated_by(&self, frame: &[u8]) -> bool {
+        !matches!(self.state, State::Absent | State::Unreadable) && self.wire == frame
+    }
+
+    fn is_for(&self, unit: u8) -> bool {
+        self.unit == unit || self.audience == Audience::Any
+    }
+}
+
+/// How much the conversation calls for a certain answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Expectation {
+    None,
+    /// A late or second answer, or one with the wrong size or address.
+    Odd,
+    Awaited,
+}
+
+pub(crate) struct Pairer {
+    pub(super) current: Ask,
+    pub(super) overdue: VecDeque<Ask>,
+    pub(super) habits: Habits,
+}
+
+impl Default for Pairer {
+    fn default() -> Self {
+        let current = Ask {
+            state: State::Absent,
+            n: 0,
+            turn: 0,
+            protocol: Protocol::Raw,
+            wire: Vec::new(),
+            unit: 0,
+            function: None,
+            audience: Audience::One,
+            mirrored: false,
+            end: None,
+            side: 0,
+            obscured: false,
+            echoed: false,
+            repeats: 0,
+            waited: None,
+        };
+        Self { current, overdue: VecDeque::new(), habits: Habits::default() }
+    }
+}
+
+/// What the splitter may ask.
+impl Pairer {
+    #[inline]
+    pub fn knows(&self, unit: u8) -> bool {
+        self.habits.unit(unit).heard
+    }
+
+    #[inline]
+    pub fn hears_answers_only(&self) -> bool {
+        self.habits.answers_only()
+    }
+
+    pub fn carries_answers(&self, side: usize) -> bool {
+        self.habits.role_of_side(side) == Some(Role::Response)
+    }
+
+    /// The last intact RTU request, answered or not.
+    #[inline]
+    pub fn last_request(&self) -> Option<&[u8]> {
+        let current = &self.current;
+        let intact = !matches!(current.state, State::Absent | State::Unreadable);
+        (intact && current.protocol == Protocol::ModbusRtu).then_some(&current.wire)
+    }
+
+    /// The RTU request that still waits for its answer.
+    #[inline]
+    pub fn open_request(&self) -> Option<&[u8]> {
+        self.last_request().filter(|_| self.current.state == State::Open && self.current.audience != Audience::All)
+    }
+
+    /// For an RTU answer that begins with `unit` and `code`, and whose PDU has `length` bytes if that is known.
+    #[inline]
+    pub fn expects(&self, unit: u8, code: u8, length: Option<usize>) -> Expectation {
+        let refuses = code >= 0x80;
+        let matches = |ask: &Ask| ask.protocol == Protocol::ModbusRtu && ask.function == Some(code & 0x7f);
+        let sized = |ask: &Ask| {
+            let wanted = shape::answer_length(&ask.wire[1..ask.wire.len() - 2]);
+            refuses || length.is_none() || wanted.is_none() || wanted == length
+        };
+        let current = &self.current;
+        match current.state {
+            State::Open if matches(current) => match (current.is_for(unit), sized(current)) {
+                (true, true) => return Expectation::Awaited,
+                (false, false) => {}
+                _ => return Expectation::Odd,
+            },
+            State::Open if refuses && current.unit == unit => return Expectation::Odd,
+            State::Answered if matches(current) && current.unit == unit && sized(current) => return Expectation::Odd,
+            _ => {}
+        }
+        let late = self.overdue.iter().any(|ask| ask.unit == unit && matches(ask) && sized(ask));
+        if late { Expectation::Odd } else { Expectation::None }
+    }
+}
+
+impl Pairer {
+    /// The bytes of the request that an exchange names.
+    #[inline]
+    pub fn request(&self, exchange: &Exchange) -> Option<&[u8]> {
+        let n = exchange.request?.get();
+        std::iter::once(&self.current).chain(&self.overdue).find(|ask| ask.n == n).map(|ask| &ask.wire[..])
+    }
+
+    pub fn is_between_exchanges(&self) -> bool {
+        self.current.state != State::Open || self.current.audience == Audience::All
+    }
+
+    /// Bytes are missing here, so nothing heard before can be answered, or be said to go unanswered.
+    pub fn forget(&mut self) {
+        self.current.state = State::Absent;
+        self.overdue.clear();
+    }
+
+    pub fn noise(&mut self, length: usize) {
+        if length >= OBSCURING_NOISE {
+            self.current.obscured = true;
+            self.overdue.clear();
+        }
+    }
+
+    pub fn damaged(
+        &mut self,
+        heard: &Heard<'_>,
+        role: Option<Role>,
+        unit: Option<u8>,
+        function: Option<u8>,
+    ) -> Exchange {
+        let mut exchange = Exchange { role, unit, function, ..Exchange::default() };
+        self.habits.note_side(heard.side);
+        let current = &mut self.current;
+        match role {
+            Some(Role::Request) => {
+                self.give_up(heard, &mut exchange);
+                self.overdue.clear();
+                let current = &mut self.current;
+                (current.state, current.obscured, current.end) = (State::Unreadable, false, heard.times.map(|t| t.1));
+                (current.unit, current.function, current.side) = (unit.unwrap_or(0), function, heard.side);
+            }
+            Some(Role::Response) if current.state == State::Open && unit.is_none_or(|unit| current.is_for(unit)) => {
+                current.state = State::Spoiled;
+                exchange.answer(current.n, current.unit, None);
+            }
+            _ => self.noise(OBSCURING_NOISE),
+        }
+        exchange
+    }
+
+    #[inline]
+    pub fn frame(
+        &mut self,
+        heard: &Heard<'_>,
+        protocol: Protocol,
+        codec: &dyn Codec,
+        dialects: &dyn Dialects,
+    ) -> Exchange {
+        let identity = codec.identify(heard.bytes, dialects);
+        self.habits.note_side(heard.side);
+        let relate = |ask: &Ask| match ask.state {
+            State::Absent | State::Unreadable => Relation::Unrelated,
+            _ if ask.protocol != protocol => Relation::Unrelated,
+            _ => codec.relate(&ask.wire, heard.bytes, dialects),
+        };
+        let plain = match (identity.as_request, identity.as_response) {
+            (Fit::Tight, Fit::No) => Some(Role::Request),
+            (Fit::No, Fit::Loose | Fit::Tight) => Some(Role::Response),
+            _ => None,
+        };
+        let role = plain.unwrap_or_else(|| self.doubtful_role(heard, &identity, relate(&self.current)));
+        let mut exchange = Exchange::of(&identity, role);
+        let fit = if role == Role::Request { identity.as_request } else { identity.as_response };
+        exchange.marks.set(Marks::MISSHAPEN, fit == Fit::No);
+        match role {
+            Role::Request => self.take_request(heard, protocol, &identity, &mut exchange),
+            Role::Response if identity.unsolicited => exchange.marks |= Marks::UNSOLICITED,
+            Role::Response => self.take_response(heard, &identity, relate, &mut exchange),
+        }
+        if plain.is_some() && !exchange.marks.contains(Marks::ECHO) {
+            self.habits.note_role(role, heard.side);
+        }
+        self.habits.unit_mut(identity.unit).heard |= identity.unit != 0;
+        exchange
+    }
+
+    /// Whether a copy of the current request would be its echo, going by habit.
+    pub(super) fn awaits_echo(&self, heard: &Heard<'_>) -> bool {
+        let in_time =
+            heard.since(self.current.end).is_none_or(|waited| waited - heard.resolution < self.habits.patience());
+        self.habits.echoes() && self.current.state == State::Open && !self.current.echoed && in_time
+    }
+
+    fn is_echo(&mut self, heard: &Heard<'_>) -> bool {
+        let current = &self.current;
+        if current.state != State::Open || current.echoed || current.obscured {
+            return false;
+        }
+        let evident = if self.habits.two_sides() || heard.sent {
+            if heard.side == current.side {
+                return false;
+            }
+            true
+        } else {
+            // Equal times say only that both came in one piece, which a pipe or a log does to anything.
+            let apart = heard.since(current.end).filter(|_| heard.times.map(|t| t.1) != current.end);
+            !current.mirrored && heard.resolution < IMMEDIATE && apart.is_some_and(|waited| waited < IMMEDIATE)
+        };
+        if evident {
+            self.habits.note_echo();
+        }
+        self.awaits_echo(heard) || evident
+    }
+
+    #[inline]
+    fn take_request(&mut self, heard: &Heard<'_>, protocol: Protocol, identity: &Identity, exchange: &mut Exchange) {
+        exchange.marks.set(Marks::BROADCAST, identity.audience == Audience::All);
+        let repeats = self.current.is_repeated_by(heard.bytes);
+        if repeats && self.is_echo(heard) {
+            exchange.marks |= Marks::ECHO;
+            self.current.echoed = true;
+            return;
+        }
+        self.give_up(heard, exchange);
+        let current = &mut self.current;
+        let retries = repeats && (exchange.unanswered.is_some() || current.state == State::Spoiled);
+        exchange.marks.set(Marks::RETRY, retries);
+        if repeats && exchange.unanswered.is_some() && !current.mirrored {
+            self.habits.timeout = heard.since(current.end);
+        }
+        current.repeats = if repeats && exchange.unanswered.is_some() { current.repeats.saturating_add(1) } else { 0 };
+        current.wire.clear();
+        current.wire.extend_from_slice(heard.bytes);
+        (current.state, current.n, current.turn) = (State::Open, heard.n, current.turn + 1);
+        (current.protocol, current.unit, current.function) = (protocol, identity.unit, identity.function);
+        (current.audience, current.mirrored) = (identity.audience, identity.mirrored);
+        (current.end, current.side) = (heard.times.map(|(_, end)| end), heard.side);
+        (current.obscured, current.echoed) = (false, false);
+    }
+
+    /// The master moves on from the current request.
+    #[inline]
+    fn give_up(&mut self, heard: &Heard<'_>, exchange: &mut Exchange) {
+        let current = &self.current;
+        if !self.overdue.is_empty() {
+            // A device answers in order, so its newer answer ends the hope for an older one.
+            let passed = |ask: &Ask| current.state == State::Answered && ask.unit == current.unit;
+            self.overdue
+                .retain(|ask| ask.state == State::Open && current.turn - ask.turn < OVERDUE_REQUESTS && !passed(ask));
+        }
+        if current.state == State::Open && current.audience != Audience::All && !current.obscured {
+            (exchange.unanswered, exchange.unanswered_unit) = (NonZeroU64::new(current.n), current.unit);
+            let habits = self.habits.unit_mut(current.unit);
+            habits.silences = habits.silences.saturating_add(u8::from(!current.mirrored));
+            self.overdue.push_back(Ask { waited: heard.since(current.end), ..current.clone() });
+        }
+    }
+
+    #[inline]
+    fn take_response(
+        &mut self,
+        heard: &Heard<'_>,
+        identity: &Identity,
+        relate: impl Fn(&Ask) -> Relation,
+        exchange: &mut Exchange,
+    ) {
+        let (current, unit) = (&self.current, identity.unit);
+        let relation = relate(current);
+        // Noise in between may have been another request, whose registers these would then be.
+        let credible = relation == Relation::Proven || (!current.obscured && relation > Relation::Unrelated);
+        let open = current.state == State::Open && current.audience != Audience::All && credible;
+        let direct = open && current.is_for(unit);
+        let overdue = self
+            .overdue
+            .iter()
+            .rposition(|ask| ask.state == State::Open && ask.unit == unit && relate(ask) >= Relation::Fits);
+        let ambiguous = |index: usize| {
+            relation == Relation::Fits && current.unit == unit && self.overdue[index].wire != current.wire
+        };
+        match overdue {
+            Some(index)
+                if !direct
+                    || relation == Relation::WrongSize
+                    || (self.habits.unit(unit).answers_late && ambiguous(index)) =>
+            {
+                exchange.marks.set(Marks::UNSURE, ambiguous(index));
+                self.take_late(heard, index, exchange);
+            }
+            _ if direct || (open && !current.obscured && relation >= Relation::Fits) => {
+                exchange.marks.set(Marks::WRONG_UNIT, !direct);
+                exchange.marks.set(Marks::WRONG_SIZE, relation == Relation::WrongSize);
+                self.take_timely(heard, exchange);
+            }
+            _ if current.state == State::Answered && current.unit == unit && credible && relation >= Relation::Fits => {
+                self.take_second(heard, exchange);
+            }
+            _ => {}
+        }
+    }
+
+    #[inline]
+    fn take_timely(&mut self, heard: &Heard<'_>, exchange: &mut Exchange) {
+        let current = &mut self.current;
+        let latency = heard.since(current.end);
+        current.state = State::Answered;
+        exchange.answer(current.n, current.unit, latency);
+        exchange.function = current.function;
+        self.habits.note_answered(&current.wire, current.unit, latency);
+        self.habits.unit_mut(current.unit).answers_as_another = exchange.marks.contains(Marks::WRONG_UNIT);
+        if !current.mirrored {
+            self.habits.note_doubling(current.echoed || current.repeats == 1);
+        }
+    }
+
+    fn take_late(&mut self, heard: &Heard<'_>, index: usize, exchange: &mut Exchange) {
+        let ask = &mut self.overdue[index];
+        let latency = heard.since(ask.end);
+        ask.state = State::Answered;
+        exchange.answer(ask.n, ask.unit, latency);
+        exchange.function = ask.function;
+        let habits = self.habits.unit_mut(ask.unit);
+        let hasty = ask.waited.is_some_and(|waited| waited < IMMEDIATE) && heard.resolution < IMMEDIATE;
+        let usual =
+            habits.latency.zip(latency).is_some_and(|(usual, latency)| latency < usual.saturating_add(usual / 2));
+        // Only a second master explains an answer in good time after another request.
+        let interleaved = latency > Some(0) && (hasty || usual) && ask.wire != self.current.wire;
+        exchange.marks |= if interleaved { Marks::INTERLEAVED } else { Marks::LATE };
+        habits.answers_late = true;
+        habits.silences = 0;
+    }
+
+    fn take_second(&mut self, heard: &Heard<'_>, exchange: &mut Exchange) {
+        let current = &self.current;
+        let latency = heard.since(current.end);
+        // Much later, it more likely answers a request that was not captured.
+        if latency.is_some_and(|latency| latency - heard.resolution > self.habits.patience()) {
+            return;
+        }
+        exchange.answer(current.n, current.unit, latency);
+        exchange.function = current.function;
+        if current.mirrored && !self.habits.unit(current.unit).answers_twice {
+            // The first copy of the write was its echo, and this is the answer.
+            exchange.marks |= Marks::ECHO;
+            self.habits.note_echo();
+        } else {
+            exchange.marks |= Marks::DUPLICATE;
+            self.habits.unit_mut(current.unit).answers_twice = true;
+        }
+    }
+}
