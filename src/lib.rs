@@ -3,6 +3,7 @@
 #![allow(dead_code, unused_imports)]
 
 mod capture;
+mod framing;
 mod pairing;
 mod protocol;
 mod text;

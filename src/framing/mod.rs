@@ -1,0 +1,86 @@
+//! Turns reads into frames.
+//!
+//! Silence is the first evidence, but USB adapters blur it and many sources have none. So the splitter
+//! works in three steps, each on what the one before left over:
+//!
+//! 1. [`probe`] finds frames that prove themselves: the function or the pending request gives a
+//!    length, and the CRC holds there. Nearly all frames go this way, as soon as they are complete.
+//! 2. [`salvage`] searches the bytes between those for frames of unknown length. A CRC alone holds by
+//!    chance every few hundred bytes, so these need support from their neighbours.
+//! 3. [`damage`] explains what remains, by testing hypotheses against the CRC. The rest is noise.
+
+pub(crate) mod damage;
+mod probe;
+mod salvage;
+mod splitter;
+pub(crate) mod timing;
+pub(crate) mod uart;
+mod window;
+
+use crate::pairing::Pairer;
+use crate::protocol::modbus::shape::Dialects;
+use crate::protocol::{Choice, Protocol};
+use damage::Damaged;
+
+pub(crate) use splitter::Splitter;
+pub(crate) use window::Cutting;
+
+/// The next run of bytes that makes one record.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Piece {
+    pub length: usize,
+    pub kind: Kind,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Kind {
+    Frame(Protocol),
+    Damaged(Damaged),
+    Noise(Noise),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Noise {
+    /// A byte or two next to a frame.
+    Stray,
+    /// The rest of whatever was under way when the capture began.
+    Fragment,
+    /// The pending request, as a receiver with A and B swapped reads it.
+    InvertedRequest,
+    /// The pending request, as a receiver at this percentage of the true rate reads it.
+    RequestAtRate(u16),
+    Unknown,
+}
+
+/// How much more can be expected.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Horizon {
+    /// More bytes may come at any moment.
+    More,
+    /// The line has been silent for a moment, so a complete frame need not wait to see what follows it.
+    Quiet,
+    /// It has been silent for long. What is incomplete now stays so.
+    Stale,
+    /// The capture ends, perhaps in mid-frame.
+    End,
+}
+
+/// What the splitter knows beyond the bytes.
+#[derive(Clone, Copy)]
+pub(crate) struct Context<'a> {
+    pub pairer: &'a Pairer,
+    pub dialects: &'a dyn Dialects,
+    pub protocols: Choice,
+    /// Silences are measured, so their absence is evidence too.
+    pub timed: bool,
+    /// Two ports are read, and an answer on this one may overtake its request on the other.
+    pub may_overtake: bool,
+}
+
+/// A driver that switches on an unbiased pair makes one low pulse, which reads as zeros followed by ones.
+fn is_stray(byte: u8) -> bool {
+    byte.leading_ones() + byte.trailing_zeros() >= 8
+}
+
+/// The most stray bytes between two frames: one from each driver.
+const MOST_STRAYS: usize = 2;

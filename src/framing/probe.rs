@@ -1,0 +1,236 @@
+//! Step one: does a frame that proves itself start at this byte?
+
+use super::damage::{Damage, Damaged};
+use super::salvage::VendorHabits;
+use super::window::Window;
+use super::{Context, Horizon, Kind, MOST_STRAYS, Piece, is_stray};
+use crate::pairing::Expectation;
+use crate::protocol::modbus::shape::{self, Shape};
+use crate::protocol::modbus::{SHORTEST_FRAME, crc};
+use crate::protocol::{Extent, Fit, Protocol, Role};
+
+/// The unit before a PDU and the CRC after it.
+const ENVELOPE: usize = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Probe {
+    Nothing,
+    /// Undecided until this many bytes follow the spot.
+    Wait(usize),
+    Found(Piece),
+}
+
+/// Why a reading of the bytes is believed, weakest first. The strongest whose CRC holds wins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Claim {
+    None,
+    RuleBreakingRequest,
+    RequestAmongAnswers,
+    UnaskedAnswer,
+    OddAnswer,
+    Request,
+    AwaitedAnswer,
+    Repeat,
+}
+
+pub(super) struct Spot<'a> {
+    pub window: &'a Window,
+    pub at: usize,
+    /// The window begins where a frame ended or silence fell.
+    pub anchored_head: bool,
+    /// So much noise has passed that an unknown unit is likelier chance than a device.
+    pub in_garbage: bool,
+    pub horizon: Horizon,
+    pub context: &'a Context<'a>,
+    pub vendor: &'a VendorHabits,
+}
+
+impl Spot<'_> {
+    #[inline]
+    fn bytes(&self) -> &[u8] {
+        &self.window.bytes()[self.at..]
+    }
+
+    /// Whether a frame is likely to start here, whatever the bytes say.
+    #[inline]
+    pub fn is_anchored(&self) -> bool {
+        let strays =
+            self.window.bytes()[..self.at].iter().rev().take(MOST_STRAYS).take_while(|&&b| is_stray(b)).count();
+        (self.anchored_head && self.at == strays) || (self.at - strays..=self.at).any(|at| self.window.is_boundary(at))
+    }
+
+    /// `Nothing` if the bytes will never come.
+    #[inline]
+    fn need(&self, length: usize) -> Probe {
+        if self.horizon >= Horizon::Stale { Probe::Nothing } else { Probe::Wait(length) }
+    }
+
+    #[inline]
+    pub fn probe(&self) -> Probe {
+        let bytes = self.bytes();
+        if bytes.len() < SHORTEST_FRAME {
+            return self.need(SHORTEST_FRAME);
+        }
+        let rtu = if self.context.protocols.includes(Protocol::ModbusRtu) { self.rtu() } else { Probe::Nothing };
+        match (rtu, Protocol::announced_by(bytes[0], bytes[1])) {
+            (Probe::Nothing, Some(protocol)) if self.context.protocols.includes(protocol) => self.delimited(protocol),
+            _ => rtu,
+        }
+    }
+
+    pub fn delimited(&self, protocol: Protocol) -> Probe {
+        match protocol.codec().map_or(Extent::No, |codec| codec.extent(self.bytes())) {
+            Extent::No => Probe::Nothing,
+            Extent::Need(length) => self.need(length),
+            Extent::Frame { length, checks: true } => Probe::Found(Piece { length, kind: Kind::Frame(protocol) }),
+            Extent::Frame { length, checks: false } => {
+                let damaged = Damaged { damage: Damage::Garbled, protocol, role: None, unit: None, function: None };
+                Probe::Found(Piece { length, kind: Kind::Damaged(damaged) })
+            }
+        }
+    }
+
+    #[inline]
+    fn rtu(&self) -> Probe {
+        let bytes = self.bytes();
+        let shape = |role: Role| shape::shape(role, bytes[0], &bytes[1..], self.context.dialects);
+        let (request, response) = (shape(Role::Request), shape(Role::Response));
+        if request == Shape::Impossible && response == Shape::Impossible {
+            return self.familiar_vendor_frame();
+        }
+        let anchored = self.is_anchored();
+        let request = (self.request_claim(request, anchored), request);
+        let response = (self.response_claim(response, anchored), response);
+        for (claim, shape) in if request.0 >= response.0 { [request, response] } else { [response, request] } {
+            let outcome = match shape {
+                _ if claim == Claim::None => Probe::Nothing,
+                Shape::Impossible => Probe::Nothing,
+                Shape::Need(length) => self.need(1 + length),
+                Shape::Sized { length, .. } => match bytes.get(..length + ENVELOPE) {
+                    None => self.need(length + ENVELOPE),
+                    Some(frame) if crc::holds(frame) => return self.confirm(frame),
+                    Some(_) => Probe::Nothing,
+                },
+            };
+            if outcome != Probe::Nothing {
+                return outcome;
+            }
+        }
+        Probe::Nothing
+    }
+
+    /// Whether a well-formed frame from this unit is believed on its CRC alone.
+    #[inline]
+    fn is_credible(&self, anchored: bool) -> bool {
+        let (unit, function) = (self.bytes()[0], self.bytes()[1]);
+        // Zeros are the commonest bytes in damaged frames, and unit 0 is for writes.
+        anchored
+            || self.context.pairer.knows(unit)
+            || (!self.in_garbage && (unit != 0 || !shape::expects_data(function)))
+    }
+
+    #[inline]
+    fn request_claim(&self, shape: Shape, anchored: bool) -> Claim {
+        let (bytes, pairer) = (self.bytes(), self.context.pairer);
+        let repeats = |last: &[u8]| last.iter().zip(bytes).all(|(old, new)| old == new);
+        match shape {
+            Shape::Impossible => Claim::None,
+            _ if pairer.last_request().is_some_and(repeats) => Claim::Repeat,
+            Shape::Sized { fit: Fit::Loose, length } if anchored && length <= 5 => Claim::RuleBreakingRequest,
+            Shape::Sized { fit: Fit::Loose, .. } => Claim::None,
+            _ if !self.is_credible(anchored) => Claim::None,
+            _ if pairer.hears_answers_only() => Claim::RequestAmongAnswers,
+            _ => Claim::Request,
+        }
+    }
+
+    #[inline]
+    fn response_claim(&self, shape: Shape, anchored: bool) -> Claim {
+        let (bytes, pairer) = (self.bytes(), self.context.pairer);
+        if shape == Shape::Impossible {
+            return Claim::None;
+        }
+        match (pairer.expects(bytes[0], bytes[1], shape.length()), shape) {
+            (Expectation::Awaited, _) => Claim::AwaitedAnswer,
+            (Expectation::Odd, _) if anchored => Claim::OddAnswer,
+            // A byte count is no evidence, and a long chance frame would hide the real ones inside it.
+            (_, Shape::Sized { fit: Fit::Loose, .. })
+                if !anchored || bytes[0] == 0 || pairer.open_request().is_some() =>
+            {
+                Claim::None
+            }
+            _ if self.is_credible(anchored) => Claim::UnaskedAnswer,
+            _ => Claim::None,
+        }
+    }
+
+    /// A vendor's function at a length that it has had before, and followed by what can follow a frame.
+    fn familiar_vendor_frame(&self) -> Probe {
+        let (bytes, pairer) = (self.bytes(), self.context.pairer);
+        if !pairer.knows(bytes[0]) {
+            return Probe::Nothing;
+        }
+        for length in self.vendor.lengths(bytes[0], bytes[1]) {
+            let Some(frame) = bytes.get(..length) else { return self.need(length) };
+            if crc::holds(frame) {
+                return match bytes.get(length) {
+                    None if self.horizon == Horizon::More => Probe::Wait(length + 1),
+                    Some(&next) if !pairer.knows(next) => Probe::Nothing,
+                    _ => Probe::Found(Piece { length, kind: Kind::Frame(Protocol::ModbusRtu) }),
+                };
+            }
+        }
+        Probe::Nothing
+    }
+
+    #[inline]
+    fn confirm(&self, frame: &[u8]) -> Probe {
+        let (length, pairer) = (frame.len(), self.context.pairer);
+        if self.context.may_overtake && self.horizon == Horizon::More && pairer.open_request().is_none() {
+            return Probe::Wait(self.bytes().len() + 1);
+        }
+        let last = frame[length - 1];
+        if pairer.knows(last) || (last == frame[0] && last != 0) {
+            match self.last_byte_begins_next(frame) {
+                Ok(true) => return Probe::Nothing,
+                Err(need) if self.horizon == Horizon::More => return Probe::Wait(need),
+                Ok(false) | Err(_) => {}
+            }
+        }
+        Probe::Found(Piece { length, kind: Kind::Frame(Protocol::ModbusRtu) })
+    }
+
+    /// One cut tail in 256 is made good by the address of the next request, which would then lose its head.
+    /// The same bytes arise if that request really lost its head. `Err` is the length that would tell.
+    #[cold]
+    fn last_byte_begins_next(&self, frame: &[u8]) -> Result<bool, usize> {
+        let (bytes, shared) = (self.bytes(), frame.len() - 1);
+        let upto = |end: usize| bytes.get(..end).ok_or(end);
+        upto(shared + 2)?;
+        if self.window.is_boundary(self.at + frame.len()) {
+            return Ok(false);
+        }
+        let next = match shape::shape(Role::Request, bytes[shared], &bytes[shared + 1..], self.context.dialects) {
+            Shape::Need(length) => return Err(shared + 1 + length),
+            Shape::Sized { length, fit: Fit::Tight } => &upto(shared + length + ENVELOPE)?[shared..],
+            _ => return Ok(false),
+        };
+        if !crc::holds(next) {
+            return Ok(false);
+        }
+        // A master waits for its timeout before it repeats a request that nobody could read.
+        let timeout_passed = self.window.is_boundary(self.at + shared);
+        if timeout_passed || (self.context.timed && next == frame && self.context.pairer.open_request() != Some(frame))
+        {
+            return Ok(timeout_passed);
+        }
+        if next == frame || self.context.pairer.last_request() == Some(next) {
+            return Ok(true);
+        }
+        // Only a request that had its head gets an answer, and a retry is not one.
+        let end = shared + next.len();
+        let strays = upto(end + MOST_STRAYS)?[end..].iter().take_while(|&&byte| is_stray(byte)).count();
+        let reply = &upto(end + strays + SHORTEST_FRAME)?[end + strays..];
+        Ok(reply[0] == next[0] && reply[1] & 0x7f == next[1] && !next.starts_with(reply))
+    }
+}

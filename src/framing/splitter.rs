@@ -1,0 +1,288 @@
+//! Runs the three steps over one wire's bytes, and hands out pieces in order.
+
+use std::collections::VecDeque;
+
+use super::damage::Suspect;
+use super::probe::{Probe, Spot};
+use super::salvage::{Region, VendorHabits};
+use super::timing::Timing;
+use super::window::{Cutting, Window};
+use super::{Context, Horizon, Kind, MOST_STRAYS, Noise, Piece, is_stray, uart};
+use crate::capture::event::{Read, Transport};
+use crate::protocol::modbus::{LONGEST_FRAME, crc};
+use crate::protocol::{Choice, Protocol};
+use crate::time::Nanos;
+
+const LONGEST_NOISE: usize = 256;
+const LONGEST_RAW: usize = 4096;
+/// After this much noise without a frame, the wire is taken to carry garbage.
+const GARBAGE: usize = 600;
+
+#[derive(Clone, Copy)]
+enum Step {
+    Known(Piece),
+    /// Bytes that hold no intact frame. They are explained piece by piece, as the context moves on.
+    Leftover {
+        length: usize,
+        then: Sequel,
+    },
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Sequel {
+    Frame,
+    Silence,
+    CaptureEnd,
+    MoreOfTheSame,
+}
+
+pub(crate) struct Splitter {
+    transport: Transport,
+    window: Window,
+    plan: VecDeque<Step>,
+    /// No frame that proves itself starts before this index.
+    cursor: usize,
+    /// Nothing can be decided until the window has this many bytes.
+    need: usize,
+    anchored: bool,
+    after_frame: bool,
+    noise_run: usize,
+    vendor: VendorHabits,
+    /// How far silence has been acted on since the last read.
+    pub horizon: Horizon,
+}
+
+impl Splitter {
+    pub fn new(transport: Transport) -> Self {
+        Self {
+            transport,
+            window: Window::default(),
+            plan: VecDeque::new(),
+            cursor: 0,
+            need: 0,
+            anchored: true,
+            after_frame: false,
+            noise_run: 0,
+            vendor: VendorHabits::default(),
+            horizon: Horizon::More,
+        }
+    }
+
+    #[inline]
+    pub fn push(&mut self, read: &Read<'_>, timing: &mut Timing) {
+        self.window.push(read, timing);
+        self.horizon = Horizon::More;
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.window.bytes().is_empty()
+    }
+
+    /// The context has changed, so a wait may be over.
+    pub fn reconsider(&mut self) {
+        self.need = 0;
+    }
+
+    /// When silence next changes anything, and to what.
+    pub fn deadline(&self, timing: &Timing, protocols: Choice) -> Option<(Nanos, Horizon)> {
+        let last = self.window.last_arrival.filter(|_| !self.is_empty())?;
+        let pause = match self.window.bytes()[self.cursor..] {
+            [first, second, ..] => Protocol::announced_by(first, second).map_or(0, Protocol::longest_pause),
+            _ => 0,
+        };
+        Some(match self.horizon {
+            Horizon::More if protocols == Choice::Raw => (last + timing.quiet(), Horizon::Stale),
+            Horizon::More => (last + timing.quiet(), Horizon::Quiet),
+            _ => (last + timing.patience().max(pause), Horizon::Stale),
+        })
+    }
+
+    /// Takes the piece that `next` returned.
+    #[inline]
+    pub fn cut(&mut self, piece: Piece, timing: &mut Timing) -> Cutting<'_> {
+        self.cursor = self.cursor.saturating_sub(piece.length);
+        self.need = 0;
+        self.after_frame = !matches!(piece.kind, Kind::Noise(_));
+        let cutting = self.window.cut(piece.length, matches!(piece.kind, Kind::Frame(p) if p != Protocol::Raw), timing);
+        match piece.kind {
+            Kind::Frame(protocol) => {
+                self.noise_run = 0;
+                if protocol == Protocol::ModbusRtu {
+                    self.vendor.note_frame(cutting.bytes);
+                }
+            }
+            Kind::Noise(Noise::Stray) => self.vendor.note_stray(),
+            Kind::Noise(_) => self.noise_run = self.noise_run.saturating_add(piece.length),
+            Kind::Damaged(_) => {}
+        }
+        cutting
+    }
+
+    /// The next piece, if it can be decided yet. It must be `cut` before the next call.
+    #[inline]
+    pub fn next(&mut self, context: &Context<'_>) -> Option<Piece> {
+        if self.plan.is_empty() {
+            let available = self.window.bytes().len();
+            if available == 0 || (self.horizon == Horizon::More && available < self.need) {
+                return None;
+            }
+            if context.protocols == Choice::Raw {
+                return self.next_raw();
+            }
+            if let Some(piece) = self.search(context) {
+                return Some(piece);
+            }
+        }
+        match self.plan.pop_front()? {
+            Step::Known(piece) => Some(piece),
+            Step::Leftover { length, then } => {
+                let piece = self.explain(length, then, context);
+                if piece.length < length {
+                    self.plan.push_front(Step::Leftover { length: length - piece.length, then });
+                }
+                Some(piece)
+            }
+        }
+    }
+
+    fn next_raw(&mut self) -> Option<Piece> {
+        let available = self.window.bytes().len().min(LONGEST_RAW);
+        let complete = available == LONGEST_RAW || self.horizon >= Horizon::Stale;
+        let length = self.window.boundaries(0, available).next().or(complete.then_some(available))?;
+        Some(Piece { length, kind: Kind::Frame(Protocol::Raw) })
+    }
+
+    #[inline]
+    fn spot<'a>(&'a self, horizon: Horizon, context: &'a Context<'a>) -> Spot<'a> {
+        let (window, vendor, in_garbage) = (&self.window, &self.vendor, self.noise_run + self.cursor > GARBAGE);
+        Spot { window, at: self.cursor, anchored_head: self.anchored, in_garbage, horizon, context, vendor }
+    }
+
+    /// Returns a frame at the window's head directly, and otherwise fills the plan if it can.
+    #[inline]
+    fn search(&mut self, context: &Context<'_>) -> Option<Piece> {
+        let (available, mut horizon) = (self.window.bytes().len(), self.horizon);
+        loop {
+            if self.cursor == crc::LONGEST_SEARCH {
+                self.make_plan(self.cursor, Sequel::MoreOfTheSame, context);
+                return None;
+            }
+            if self.cursor == available && horizon >= Horizon::Stale {
+                let cut_off = horizon == Horizon::End && !self.window.ends_with_line;
+                self.make_plan(available, if cut_off { Sequel::CaptureEnd } else { Sequel::Silence }, context);
+                return None;
+            }
+            let spot = self.spot(horizon, context);
+            match if self.transport == Transport::Serial { spot.probe() } else { spot.delimited(Protocol::ModbusTcp) } {
+                Probe::Nothing => self.cursor += 1,
+                Probe::Found(piece) if self.cursor == 0 => {
+                    self.anchored = true;
+                    return Some(piece);
+                }
+                Probe::Found(piece) => {
+                    self.make_plan(self.cursor, Sequel::Frame, context);
+                    self.plan.push_back(Step::Known(piece));
+                    return None;
+                }
+                Probe::Wait(_) if horizon == Horizon::Quiet && self.ends_with_frame(context) => {
+                    horizon = Horizon::Stale
+                }
+                Probe::Wait(need) => {
+                    self.need = self.cursor + need;
+                    return None;
+                }
+            }
+        }
+    }
+
+    fn salvage(&self, length: usize, anchored_end: bool, context: &Context<'_>) -> Vec<(usize, usize)> {
+        if self.transport != Transport::Serial || !context.protocols.includes(Protocol::ModbusRtu) {
+            return Vec::new();
+        }
+        let (window, vendor, in_garbage) = (&self.window, &self.vendor, self.noise_run > GARBAGE);
+        Region { window, length, anchored_start: self.anchored, anchored_end, in_garbage, context, vendor }.frames()
+    }
+
+    /// Whether the line went quiet after a whole frame, so that the one being waited for is an illusion.
+    fn ends_with_frame(&self, context: &Context<'_>) -> bool {
+        let bytes = self.window.bytes();
+        let last =
+            (bytes.len() <= crc::LONGEST_SEARCH).then(|| self.salvage(bytes.len(), true, context).pop()).flatten();
+        last.is_some_and(|(start, end)| {
+            let closes = bytes.len() - end <= MOST_STRAYS && bytes[end..].iter().all(|&byte| is_stray(byte));
+            // Register values can spell a whole frame, and a frame can check one byte early.
+            let inside_due_frame = start >= self.cursor && self.spot(Horizon::Quiet, context).is_anchored();
+            let familiar_elsewhere =
+                start == self.cursor && self.vendor.lengths(bytes[start], bytes[start + 1]).next().is_some();
+            closes
+                && (!inside_due_frame || familiar_elsewhere || (start > self.cursor && self.window.is_boundary(start)))
+        })
+    }
+
+    /// Plans the window's first `length` bytes, in which no frame proves itself.
+    fn make_plan(&mut self, length: usize, then: Sequel, context: &Context<'_>) {
+        let open_ended = then == Sequel::MoreOfTheSame;
+        // The tail may be the start of a frame, and is searched again with what follows it.
+        let decided = if open_ended { length - LONGEST_FRAME } else { length };
+        let mut planned = 0;
+        for (start, end) in self.salvage(length, !open_ended, context).into_iter().filter(|&(start, _)| start < decided)
+        {
+            if start > planned {
+                self.plan.push_back(Step::Leftover { length: start - planned, then: Sequel::Frame });
+            }
+            self.plan.push_back(Step::Known(Piece { length: end - start, kind: Kind::Frame(Protocol::ModbusRtu) }));
+            planned = end;
+        }
+        self.anchored = planned >= decided || !open_ended;
+        if planned < decided {
+            let end = self.window.boundaries(planned, decided).last().filter(|_| open_ended).unwrap_or(decided);
+            self.plan.push_back(Step::Leftover { length: end - planned, then });
+        }
+    }
+
+    /// The first piece of the window's first `length` bytes.
+    fn explain(&self, length: usize, then: Sequel, context: &Context<'_>) -> Piece {
+        let bytes = &self.window.bytes()[..length];
+        let burst = self.window.boundaries(0, length).next().unwrap_or(length).min(LONGEST_NOISE);
+        let in_garbage = self.noise_run > LONGEST_NOISE;
+        let mut noise = burst;
+        let mut before_frame = burst == length && then == Sequel::Frame;
+        if self.transport == Transport::Serial && context.protocols.includes(Protocol::ModbusRtu) {
+            let strays = bytes[..burst - 1].iter().take(MOST_STRAYS).take_while(|&&byte| is_stray(byte)).count();
+            let examine = |start: usize, proof: bool| {
+                let stops = self.window.boundaries(start, length).chain([length]);
+                let stops: Vec<usize> = stops.map(|stop| stop - start).collect();
+                let (sees_strays, at_capture_end) = (self.vendor.sees_strays(), then == Sequel::CaptureEnd);
+                let suspect = Suspect { bytes: &bytes[start..], stops: &stops, context, sees_strays, at_capture_end };
+                let verdict = if proof { suspect.proven() } else { suspect.apparent(in_garbage) };
+                verdict.map(|(length, damaged)| (start, Piece { length, kind: Kind::Damaged(damaged) }))
+            };
+            let further_in = (strays + 1..burst).filter(|&start| !in_garbage && context.pairer.knows(bytes[start]));
+            let damaged = (0..=strays).find_map(|start| examine(start, true));
+            let damaged = damaged.or_else(|| (0..=strays).find_map(|start| examine(start, false)));
+            match damaged.or_else(|| further_in.into_iter().find_map(|start| examine(start, true))) {
+                Some((0, piece)) => return piece,
+                Some((start, _)) => (noise, before_frame) = (start, true),
+                None => {}
+            }
+        }
+        Piece { length: noise, kind: Kind::Noise(self.name_noise(&bytes[..noise], before_frame, then, context)) }
+    }
+
+    fn name_noise(&self, noise: &[u8], before_frame: bool, then: Sequel, context: &Context<'_>) -> Noise {
+        let pulses = noise.iter().all(|&byte| is_stray(byte));
+        let beside_frame = if pulses { self.after_frame || before_frame } else { self.after_frame && before_frame };
+        let at_end = then == Sequel::CaptureEnd && self.after_frame && noise.len() == self.window.bytes().len();
+        if noise.len() <= MOST_STRAYS + usize::from(pulses) && beside_frame {
+            Noise::Stray
+        } else if (self.window.is_at_start() && before_frame && !self.window.ends_with_line)
+            || (at_end && noise.len() <= 8)
+        {
+            Noise::Fragment
+        } else {
+            let request = context.pairer.open_request().filter(|_| self.after_frame);
+            request.and_then(|request| uart::explain(request, noise)).unwrap_or(Noise::Unknown)
+        }
+    }
+}

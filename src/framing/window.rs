@@ -1,0 +1,140 @@
+//! The bytes that are in no record yet, with what is known about when and how each arrived.
+
+use std::collections::VecDeque;
+
+use super::timing::Timing;
+use crate::capture::event::{Clock, Direction, Read};
+use crate::time::{Nanos, bounded};
+
+/// Consumed bytes are moved out of the way once there are this many.
+const SLACK: usize = 4096;
+
+#[derive(Clone, Copy)]
+struct Arrival {
+    /// The stream position after its last byte.
+    end: u64,
+    length: usize,
+    at: Option<Nanos>,
+    label: Option<Direction>,
+}
+
+/// The bytes of one record, as they leave the window.
+pub(crate) struct Cutting<'a> {
+    pub bytes: &'a [u8],
+    pub times: Option<(Nanos, Nanos)>,
+    /// If every byte has its own time: how far their spacing strayed from one character.
+    pub jitter: Option<Nanos>,
+    pub label: Option<Direction>,
+    pub line_errors: &'a [u16],
+}
+
+#[derive(Default)]
+pub(super) struct Window {
+    buffer: Vec<u8>,
+    head: usize,
+    /// The stream position of `buffer[head]`.
+    position: u64,
+    arrivals: VecDeque<Arrival>,
+    /// Stream positions that follow a silence or begin a log line.
+    boundaries: VecDeque<u64>,
+    line_errors: VecDeque<u64>,
+    cut_errors: Vec<u16>,
+    pub last_arrival: Option<Nanos>,
+    last_label: Option<Direction>,
+    /// The last bytes came as a line that someone logged whole, so no capture's end cut them off.
+    pub ends_with_line: bool,
+}
+
+impl Window {
+    #[inline]
+    pub fn bytes(&self) -> &[u8] {
+        &self.buffer[self.head..]
+    }
+
+    pub fn is_at_start(&self) -> bool {
+        self.position == 0
+    }
+
+    #[inline]
+    pub fn push(&mut self, read: &Read<'_>, timing: &mut Timing) {
+        if self.head == self.buffer.len() || self.head > SLACK {
+            self.buffer.drain(..self.head);
+            self.head = 0;
+        }
+        let start = self.position + self.bytes().len() as u64;
+        let at = read.at.map(bounded);
+        let silence = at.is_some_and(|at| timing.observe(at, self.last_arrival, read.bytes.len()));
+        // A line of a byte or two is somebody printing bytes one by one.
+        let line = read.fresh && read.bytes.len() > 2;
+        if silence || line || read.label != self.last_label {
+            self.boundaries.push_back(start);
+        }
+        self.ends_with_line = read.fresh && (read.label.is_some() || at.is_none());
+        (self.last_arrival, self.last_label) = (at, read.label);
+        self.buffer.extend_from_slice(read.bytes);
+        let (length, end) = (read.bytes.len(), start + read.bytes.len() as u64);
+        self.arrivals.push_back(Arrival { end, length, at, label: read.label });
+        if !read.line_errors.is_empty() {
+            self.line_errors
+                .extend(read.line_errors.iter().map(|&index| start + u64::from(index)).filter(|&at| at < end));
+        }
+    }
+
+    #[inline]
+    pub fn is_boundary(&self, index: usize) -> bool {
+        self.boundaries.binary_search(&(self.position + index as u64)).is_ok()
+    }
+
+    /// The boundaries strictly between two indexes.
+    pub fn boundaries(&self, after: usize, before: usize) -> impl Iterator<Item = usize> {
+        let first = self.boundaries.partition_point(|&boundary| boundary <= self.position + after as u64);
+        let indexes = self.boundaries.range(first..).map(|&boundary| (boundary - self.position) as usize);
+        indexes.take_while(move |&index| index < before)
+    }
+
+    /// Takes the first `length` bytes. If they are `one_frame`, there was no silence among them.
+    #[inline]
+    pub fn cut(&mut self, length: usize, one_frame: bool, timing: &mut Timing) -> Cutting<'_> {
+        let (start, end) = (self.position, self.position + length as u64);
+        let first = self.arrivals[0];
+        let mut last = first;
+        let mut jitter = (first.length == 1).then_some(0);
+        while last.end < end {
+            self.arrivals.pop_front();
+            let next = self.arrivals[0];
+            let interval = next.at.zip(last.at).map(|(next, last)| next - last);
+            jitter = jitter
+                .zip(interval.filter(|_| next.length == 1))
+                .map(|(most, interval)| most.max(interval.saturating_sub(timing.char_time()).saturating_abs()));
+            if let Some(interval) =
+                interval.filter(|_| one_frame && timing.clock == Clock::ReadEnds && !timing.is_bytewise())
+            {
+                timing.note_batch(interval);
+            }
+            last = next;
+        }
+        if last.end == end {
+            self.arrivals.pop_front();
+        }
+        while self.boundaries.front().is_some_and(|&boundary| boundary < end) {
+            self.boundaries.pop_front();
+        }
+        self.cut_errors.clear();
+        while let Some(&position) = self.line_errors.front().filter(|&&position| position < end) {
+            self.cut_errors.push(position.saturating_sub(start) as u16);
+            self.line_errors.pop_front();
+        }
+        let times = first.at.zip(last.at).map(|(first_at, last_at)| {
+            let began = timing.byte_end(first_at, (first.end - start - 1) as usize).saturating_sub(timing.duration(1));
+            let ended = timing.byte_end(last_at, (last.end - end) as usize);
+            // A read comes late by an unknown time, so the earlier of two estimates is the better one.
+            let steady = one_frame && last.length > 1 && timing.duration(1) > 0;
+            let ended = if steady { ended.min(began.saturating_add(timing.duration(length))) } else { ended };
+            let began = if steady { ended.saturating_sub(timing.duration(length)) } else { began };
+            (bounded(began), bounded(ended.max(began)))
+        });
+        (self.position, self.head) = (end, self.head + length);
+        let bytes = &self.buffer[self.head - length..self.head];
+        Cutting { bytes, times, jitter, label: first.label, line_errors: &self.cut_errors }
+    }
+}
