@@ -1,8 +1,10 @@
 //! Timestamped reads from serial ports, sockets and files. Nothing here ever writes to its source.
 
 pub(crate) mod event;
+pub(crate) mod garbage;
 pub(crate) mod journal;
 pub(crate) mod line;
+pub(crate) mod live;
 
 /// What a source tells the user beside its events.
 #[derive(Clone, Debug, PartialEq, Eq)]

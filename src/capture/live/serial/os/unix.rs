@@ -1,0 +1,234 @@
+//! Serial ports on Linux and macOS. The serialport crate opens for writing, so this goes to the system directly.
+
+use std::ffi::c_int;
+use std::io::{self, ErrorKind};
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use rustix::event::{PollFd, PollFlags, Timespec};
+use rustix::fs::{FlockOperation, Mode, OFlags};
+use rustix::io::Errno;
+use rustix::termios::{self, ControlModes, InputModes, LocalModes, OptionalActions, Termios};
+
+#[cfg(target_os = "linux")]
+use super::linux as system;
+use crate::capture::line::{Line, Parity};
+use crate::capture::live::serial::marks::Unmarker;
+use crate::capture::live::serial::{Received, Rts};
+
+/// A closed terminal should finish the recording too.
+pub(crate) const STOP_SIGNALS: &[c_int] = &[libc::SIGINT, libc::SIGTERM, libc::SIGHUP, libc::SIGQUIT];
+/// Past a limit on file size the write should fail, like on a full disk, and not kill the program.
+pub(crate) const IGNORED_SIGNALS: &[c_int] = &[libc::SIGXFSZ];
+pub(crate) const EXTCAP_FILE: &str = "tap485";
+
+pub(crate) struct Port {
+    fd: OwnedFd,
+    unmarker: Unmarker,
+    overruns: u64,
+    buffer: Vec<u8>,
+}
+
+fn busy(why: String) -> io::Error {
+    io::Error::new(ErrorKind::ResourceBusy, why)
+}
+
+/// The lock file that older terminal programs leave, if its owner still runs.
+fn lock_file_owner(path: &Path) -> Option<String> {
+    let name = format!("LCK..{}", path.canonicalize().ok()?.file_name()?.to_str()?);
+    let pid: libc::pid_t = ["/run/lock", "/var/lock"]
+        .iter()
+        .find_map(|folder| std::fs::read_to_string(Path::new(folder).join(&name)).ok()?.trim().parse().ok())?;
+    // SAFETY: signal 0 sends nothing, and only asks whether the process exists.
+    let runs = pid > 0
+        && (unsafe { libc::kill(pid, 0) } == 0 || io::Error::last_os_error().kind() == ErrorKind::PermissionDenied);
+    runs.then(|| format!("process {pid} has locked it"))
+}
+
+impl Port {
+    pub fn open(name: &str, line: Line, rts: Rts) -> io::Result<Self> {
+        let metadata = std::fs::metadata(name)?;
+        if !metadata.file_type().is_char_device() {
+            return Err(ErrorKind::Unsupported.into());
+        }
+        // Even opening raises RTS, so look for another user first. On a pseudo-terminal one is normal.
+        let is_real = !system::is_pseudo_terminal(&metadata);
+        if let Some(holder) =
+            is_real.then(|| lock_file_owner(Path::new(name)).or_else(|| system::holder(&metadata))).flatten()
+        {
+            return Err(busy(holder));
+        }
+        let fd = rustix::fs::open(
+            name,
+            OFlags::RDONLY | OFlags::NOCTTY | OFlags::NONBLOCK | OFlags::CLOEXEC,
+            Mode::empty(),
+        )?;
+        if rustix::fs::flock(&fd, FlockOperation::NonBlockingLockExclusive) == Err(Errno::WOULDBLOCK) {
+            return Err(busy("another program has locked it".to_owned()));
+        }
+        let mut port = Self { fd, unmarker: Unmarker::default(), overruns: 0, buffer: vec![0; 1 << 14] };
+        port.hold_rts(rts);
+        port.configure(line, rts)?;
+        if is_real {
+            // Best effort, like the two below: not every driver has these.
+            let _ = termios::ioctl_tiocexcl(&port.fd);
+        }
+        system::ask_for_low_latency(&port.fd);
+        port.new_overruns();
+        Ok(port)
+    }
+
+    /// The settings are never restored: with ECHO back on, the kernel would transmit whatever it receives.
+    pub fn configure(&mut self, line: Line, rts: Rts) -> io::Result<()> {
+        let mut settings: Termios =
+            termios::tcgetattr(&self.fd).map_err(|_| io::Error::from(ErrorKind::Unsupported))?;
+        settings.make_raw();
+        // Replaced whole, because ECHO, IXON and IXOFF each make the kernel send.
+        settings.local_modes = LocalModes::empty();
+        settings.input_modes = InputModes::INPCK | InputModes::PARMRK;
+        let modes = &mut settings.control_modes;
+        modes.remove(ControlModes::CSIZE | ControlModes::CRTSCTS | system::STICKY_PARITY);
+        modes.insert(ControlModes::CREAD | ControlModes::CLOCAL);
+        modes.insert(
+            [ControlModes::CS5, ControlModes::CS6, ControlModes::CS7, ControlModes::CS8]
+                [usize::from(line.format.data_bits - 5)],
+        );
+        modes.set(ControlModes::PARENB, line.format.parity != Parity::None);
+        modes.set(ControlModes::PARODD, line.format.parity == Parity::Odd);
+        modes.set(ControlModes::CSTOPB, line.format.stop_bits == 2);
+        // Hanging up lowers RTS, which on an inverting board would turn the driver on after we exit.
+        modes.set(ControlModes::HUPCL, rts == Rts::Low);
+        let outcome = system::apply(&self.fd, &mut settings, line.baud);
+        self.hold_rts(rts);
+        outcome
+    }
+
+    fn hold_rts(&self, rts: Rts) {
+        let (request, bits): (_, c_int) =
+            (if rts == Rts::High { libc::TIOCMBIS } else { libc::TIOCMBIC }, libc::TIOCM_RTS);
+        // SAFETY: both requests read one int. A pseudo-terminal has no RTS and refuses, which does no harm.
+        unsafe { libc::ioctl(self.fd.as_raw_fd(), request, &raw const bits) };
+    }
+
+    /// Waits up to `patience`. An error means that the port is gone.
+    pub fn read(&mut self, patience: Duration, received: &mut Received) -> io::Result<()> {
+        let timeout = Timespec::try_from(patience).map_err(io::Error::other)?;
+        match system::wait(&self.fd, &timeout) {
+            Ok(0) | Err(Errno::INTR) => return Ok(()),
+            outcome => outcome?,
+        };
+        match rustix::io::read(&self.fd, &mut self.buffer[..]) {
+            Ok(0) => return Err(ErrorKind::BrokenPipe.into()),
+            Ok(count) => self.unmarker.feed(&self.buffer[..count], received),
+            Err(Errno::AGAIN | Errno::INTR) => {}
+            Err(error) => return Err(error.into()),
+        }
+        Ok(())
+    }
+
+    /// Since the last call. Zero where the driver does not count them.
+    pub fn new_overruns(&mut self) -> u64 {
+        let total = system::overruns(&self.fd).unwrap_or(self.overruns);
+        total.saturating_sub(std::mem::replace(&mut self.overruns, total))
+    }
+}
+
+pub(super) fn poll(fd: &OwnedFd, timeout: &Timespec) -> Result<usize, Errno> {
+    rustix::event::poll(&mut [PollFd::new(fd, PollFlags::IN)], Some(timeout))
+}
+
+pub(super) fn set_speed(fd: &OwnedFd, settings: &mut Termios, baud: u32) -> io::Result<()> {
+    settings.set_speed(baud)?;
+    Ok(termios::tcsetattr(fd, OptionalActions::Now, settings)?)
+}
+
+pub(crate) fn permission_advice(name: &str) -> String {
+    let group = std::fs::metadata(name).ok().and_then(|metadata| {
+        let (groups, id) = (std::fs::read_to_string("/etc/group").ok()?, metadata.gid().to_string());
+        let entry = groups.lines().find(|entry| entry.split(':').nth(2) == Some(&id))?;
+        entry.split(':').next().filter(|&group| !matches!(group, "root" | "wheel")).map(str::to_owned)
+    });
+    let group = group.unwrap_or_else(|| "dialout".to_owned());
+    format!("Join the group that owns serial ports with `sudo usermod -aG {group} $USER`, and log in again")
+}
+
+/// Any character device but the few that are known to be harmless. It is not opened to find out.
+pub(crate) fn may_be_port(path: &Path) -> bool {
+    let device = |path: &Path| {
+        std::fs::metadata(path)
+            .ok()
+            .filter(|metadata| metadata.file_type().is_char_device())
+            .map(|metadata| metadata.rdev())
+    };
+    device(path).is_some_and(|number| {
+        !["/dev/null", "/dev/full", "/dev/zero"].iter().any(|harmless| device(Path::new(harmless)) == Some(number))
+    })
+}
+
+/// The serialport crate panics on Linux without this folder.
+pub(crate) fn can_list_ports() -> bool {
+    !cfg!(target_os = "linux") || Path::new("/sys/class/tty").is_dir()
+}
+
+/// Where Wireshark looks for a user's own capture programs: up to version 4.0, and from 4.2.
+pub(crate) fn extcap_folders() -> Vec<PathBuf> {
+    let Some(home) = dirs::home_dir() else { return Vec::new() };
+    let variable = |name: &str| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+    let usual = variable("XDG_CONFIG_HOME").unwrap_or_else(|| home.join(".config")).join("wireshark");
+    let legacy = Some(home.join(".wireshark")).filter(|legacy| legacy.is_dir() && !usual.is_dir());
+    let configuration = variable("WIRESHARK_CONFIG_DIR").or(legacy).unwrap_or(usual);
+    vec![configuration.join("extcap"), home.join(".local/lib/wireshark/extcap")]
+}
+
+/// A link, so that Wireshark runs whichever version is installed.
+pub(crate) fn install_program(program: &Path, at: &Path) -> io::Result<()> {
+    std::os::unix::fs::symlink(program, at)
+}
+
+/// macOS, and as far as they go the BSDs.
+#[cfg(not(target_os = "linux"))]
+mod system {
+    use std::fs::Metadata;
+
+    use super::*;
+
+    pub const STICKY_PARITY: ControlModes = ControlModes::empty();
+    /// From IOKit/serial/ioss.h. Only this sets a rate that has no constant of its own.
+    const IOSSIOSPEED: libc::c_ulong = 0x8008_5402;
+
+    /// Exclusive mode is all the protection that there is here, so it is always asked for.
+    pub fn is_pseudo_terminal(_: &Metadata) -> bool {
+        false
+    }
+
+    pub fn holder(_: &Metadata) -> Option<String> {
+        None
+    }
+
+    pub fn ask_for_low_latency(_: &OwnedFd) {}
+
+    pub fn overruns(_: &OwnedFd) -> Option<u64> {
+        None
+    }
+
+    pub fn apply(fd: &OwnedFd, settings: &mut Termios, baud: u32) -> io::Result<()> {
+        set_speed(fd, settings, baud).or_else(|_| {
+            set_speed(fd, settings, 9600)?;
+            let speed = libc::speed_t::from(baud);
+            // SAFETY: the request reads one speed_t.
+            let failed = unsafe { libc::ioctl(fd.as_raw_fd(), IOSSIOSPEED, &raw const speed) } == -1;
+            if failed { Err(io::Error::last_os_error()) } else { Ok(()) }
+        })
+    }
+
+    /// On macOS `poll` answers at once for some devices, which must not turn into spinning.
+    pub fn wait(fd: &OwnedFd, timeout: &Timespec) -> Result<usize, Errno> {
+        let ready = poll(fd, timeout)?;
+        if ready > 0 && rustix::io::ioctl_fionread(fd)? == 0 {
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        Ok(ready)
+    }
+}
