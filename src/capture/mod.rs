@@ -1,6 +1,7 @@
 //! Timestamped reads from serial ports, sockets and files. Nothing here ever writes to its source.
 
 pub(crate) mod event;
+pub(crate) mod file;
 pub(crate) mod garbage;
 pub(crate) mod journal;
 pub(crate) mod line;
