@@ -3,6 +3,7 @@
 #![allow(dead_code, unused_imports)]
 
 mod capture;
+mod device;
 mod encoding;
 mod framing;
 mod pairing;

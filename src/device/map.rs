@@ -1,0 +1,151 @@
+//! A device map, checked and ready for use. All its addresses are as on the wire.
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use super::compile;
+use super::error::MapError;
+use super::function::Function;
+use super::library;
+use super::quantity::Quantity;
+use super::rules::Rules;
+pub(crate) use super::schema::{Alias, Base};
+use crate::protocol::modbus::access::Span;
+use crate::protocol::value::Table;
+
+/// What a device's registers mean. Cloning is cheap.
+#[derive(Clone, Debug)]
+pub struct Map(pub(super) Arc<Contents>);
+
+impl Map {
+    /// Reads a map file's text. `origin` names the file in errors, and the map if it has no `name`.
+    pub fn parse(origin: &str, source: &str) -> Result<Self, MapError> {
+        let contents = compile::compile(origin, source).map_err(|mistake| MapError::new(origin, source, &mistake))?;
+        Ok(Self(Arc::new(contents)))
+    }
+
+    /// A map that comes with tap485, by the name that `tap485 maps list` shows.
+    pub fn built_in(name: &str) -> Option<Self> {
+        library::built_in().iter().find(|map| map.name() == name).cloned()
+    }
+
+    /// Its name, such as `protronix-nlii`.
+    pub fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    pub(crate) fn contents(&self) -> &Contents {
+        &self.0
+    }
+
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Contents {
+    pub name: String,
+    pub title: String,
+    /// The line settings that it leaves the factory with, in words.
+    pub line: String,
+    pub sources: Vec<String>,
+    pub source_text: String,
+    /// In the order of `Table::ALL`. Each is sorted, and has no overlaps.
+    pub tables: [Vec<Register>; 4],
+    pub functions: Vec<Function>,
+    pub rules: Rules,
+    pub identity: Option<Identity>,
+    pub typical: Vec<Area>,
+    pub aliases: Vec<Alias>,
+    /// The registers that hold other registers' scales.
+    pub scale_sources: Vec<(Table, u16)>,
+}
+
+impl Contents {
+    pub fn table(&self, table: Table) -> &[Register] {
+        &self.tables[table as usize]
+    }
+
+    /// The registers that `span` touches, also in part.
+    pub fn within(&self, span: Span) -> &[Register] {
+        let all = self.table(span.table);
+        let rest = &all[all.partition_point(|register| register.last() < span.first)..];
+        &rest[..rest.partition_point(|register| register.address <= span.last())]
+    }
+
+    pub fn at(&self, table: Table, address: u16) -> Option<&Register> {
+        self.within(Span { table, first: address, count: 1 }).first()
+    }
+
+    pub fn function(&self, code: u8) -> Option<&Function> {
+        self.functions.iter().find(|function| function.code == code)
+    }
+
+    /// Everything that the map gives a name.
+    pub fn quantities(&self) -> impl Iterator<Item = &Quantity> {
+        let registers = self.tables.iter().flatten();
+        let in_registers = registers.flat_map(|register| {
+            std::iter::once(&register.quantity).chain(register.bits.iter().map(|field| &field.quantity))
+        });
+        let layouts = self.functions.iter().flat_map(|function| function.request.iter().chain(&function.response));
+        in_registers.chain(layouts.flat_map(|layout| &layout.0).map(|item| &item.quantity))
+    }
+
+    pub fn register_count(&self) -> usize {
+        self.tables.iter().map(Vec::len).sum()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Register {
+    pub address: u16,
+    pub count: u16,
+    pub quantity: Quantity,
+    pub bits: Vec<BitField>,
+    pub access: Access,
+    pub tcp_only: bool,
+}
+
+impl Register {
+    pub fn last(&self) -> u16 {
+        self.address + (self.count - 1)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct BitField {
+    pub lowest: u8,
+    pub width: u8,
+    pub quantity: Quantity,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
+pub(crate) enum Access {
+    #[serde(rename = "r", alias = "R")]
+    Read,
+    #[serde(rename = "w", alias = "W")]
+    Write,
+    #[serde(rename = "rw", alias = "RW")]
+    Both,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Area {
+    pub table: Table,
+    pub addresses: RangeInclusive<u16>,
+}
+
+impl Area {
+    pub fn touches(&self, span: Span) -> bool {
+        self.table == span.table && span.overlaps(&self.addresses)
+    }
+}
+
+/// Text that only this kind of device sends.
+#[derive(Debug)]
+pub(crate) struct Identity {
+    pub text: String,
+    /// Where it begins in the registers. In any case it counts in an answer to an identification function.
+    pub at: Option<(Table, u16)>,
+}
