@@ -7,6 +7,8 @@ mod device;
 mod encoding;
 mod framing;
 mod pairing;
+mod pipeline;
 mod protocol;
+mod record;
 mod text;
 mod time;

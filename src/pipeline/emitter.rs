@@ -1,0 +1,88 @@
+//! The last step for every piece, whichever link it came from: number it, apply its map, hand it out.
+
+use std::sync::Arc;
+
+use super::Emit;
+use crate::capture::event::{Clock, LossCause, Wall};
+use crate::device::tracker::{Remarks, Tracker};
+use crate::framing::timing::Timing;
+use crate::framing::{Cutting, Kind};
+use crate::pairing::{Exchange, Marks};
+use crate::protocol::{Choice, Message};
+use crate::record::{Facts, Record, Timebase};
+use crate::time::Nanos;
+
+pub(super) struct Emitter {
+    pub timing: Timing,
+    pub tracker: Tracker,
+    pub protocols: Choice,
+    pub wall: Wall,
+    pub searching: bool,
+    /// To be shown on the next record.
+    pub loss: Option<LossCause>,
+    pub servers: Vec<Arc<str>>,
+    records: u64,
+    bytes: u64,
+    origin: Option<Nanos>,
+    last_start: Nanos,
+}
+
+impl Emitter {
+    pub fn new(timing: Timing, tracker: Tracker, protocols: Choice) -> Self {
+        Self {
+            timing,
+            tracker,
+            protocols,
+            wall: Wall::None,
+            searching: false,
+            loss: None,
+            servers: Vec::new(),
+            records: 0,
+            bytes: 0,
+            origin: None,
+            last_start: Nanos::MIN,
+        }
+    }
+
+    pub fn next_number(&self) -> u64 {
+        self.records + 1
+    }
+
+    pub fn timebase(&self) -> Timebase {
+        Timebase { origin: self.origin.unwrap_or(0), wall: self.wall }
+    }
+
+    #[inline]
+    pub fn facts(&mut self, cutting: &Cutting<'_>, kind: Kind, mut exchange: Exchange) -> Facts {
+        // These starts are worked back from the ends of reads, and must not pass each other for that.
+        let floor = if self.timing.clock == Clock::ReadEnds { self.last_start } else { Nanos::MIN };
+        let times = cutting.times.map(|(start, end)| (start.max(floor), end.max(floor)));
+        if let Some((start, _)) = times {
+            self.origin.get_or_insert(start);
+            self.last_start = start;
+        }
+        exchange.marks.set(Marks::SEARCHING, self.searching);
+        let (n, offset) = (self.next_number(), self.bytes);
+        (self.records, self.bytes) = (n, offset + cutting.bytes.len() as u64);
+        let (remarks, loss) = (Remarks::default(), self.loss.take());
+        Facts { n, offset, times, kind, exchange, remarks, short_gap: None, loss, server: 0, second_wire: false }
+    }
+
+    #[inline]
+    pub fn emit(&mut self, mut facts: Facts, cutting: &Cutting<'_>, request: Option<&[u8]>, emit: &mut Emit<'_>) {
+        let station = facts.station();
+        if let (Kind::Frame(protocol), Some(role), Some(station)) = (facts.kind, facts.exchange.role, station) {
+            let message = Message { frame: cutting.bytes, role, request };
+            facts.remarks = self.tracker.observe(station, protocol, message, &facts.exchange);
+        }
+        emit(&Record {
+            facts: &facts,
+            bytes: cutting.bytes,
+            request_bytes: request,
+            line_errors: cutting.line_errors,
+            binding: station.and_then(|station| self.tracker.binding(station)),
+            server: usize::from(facts.server).checked_sub(1).and_then(|index| self.servers.get(index)),
+            timebase: self.timebase(),
+        });
+    }
+}

@@ -1,0 +1,147 @@
+//! One conversation: a serial line or a network connection. Each of its one or two wires is framed by
+//! itself, and they are paired together.
+
+use super::Emit;
+use super::emitter::Emitter;
+use crate::capture::event::{Direction, Read, Transport};
+use crate::device::tracker::Vendors;
+use crate::framing::{Context, Horizon, Kind, Piece, Splitter};
+use crate::pairing::{Exchange, Heard, Pairer, TcpPairer};
+use crate::protocol::Protocol;
+use crate::time::{Nanos, bounded};
+
+pub(super) struct Link {
+    wires: [Splitter; 2],
+    pairer: Pairer,
+    tcp_pairer: TcpPairer,
+    server: u8,
+    last_arrivals: [Option<Nanos>; 2],
+    /// The end of the last RTU frame, and how well its bytes were timed.
+    last_frame: Option<(Nanos, Nanos)>,
+    two_ports: bool,
+}
+
+impl Link {
+    pub fn new(transport: Transport, server: u8) -> Self {
+        Self {
+            wires: [Splitter::new(transport), Splitter::new(transport)],
+            pairer: Pairer::default(),
+            tcp_pairer: TcpPairer::default(),
+            server,
+            last_arrivals: [None; 2],
+            last_frame: None,
+            two_ports: false,
+        }
+    }
+
+    #[inline]
+    pub fn read(&mut self, read: &Read<'_>, live: bool, emitter: &mut Emitter, emit: &mut Emit<'_>) {
+        let (wire, other) = (usize::from(read.second_wire), usize::from(!read.second_wire));
+        self.two_ports |= live && read.second_wire;
+        if !live && !self.wires[other].is_empty() {
+            // The talk has passed to this wire, so what the other holds belongs before it.
+            let silence = read.at.zip(self.last_arrivals[other]).map(|(now, then)| bounded(now) - then);
+            let over = self.server == 0 && silence.is_none_or(|silence| silence > emitter.timing.turnaround());
+            self.drain(other, if over { Horizon::Stale } else { Horizon::Quiet }, emitter, emit);
+        }
+        self.last_arrivals[wire] = read.at.map(bounded);
+        self.wires[wire].push(read, &mut emitter.timing);
+        self.drain_both(wire, Horizon::More, emitter, emit);
+    }
+
+    pub fn deadline(&self, emitter: &Emitter) -> Option<(Nanos, Horizon, usize)> {
+        let deadline = |wire: usize| {
+            self.wires[wire].deadline(&emitter.timing, emitter.protocols).map(|(at, horizon)| (at, horizon, wire))
+        };
+        (0..2).filter_map(deadline).min()
+    }
+
+    pub fn meet_deadline(&mut self, emitter: &mut Emitter, emit: &mut Emit<'_>) {
+        if let Some((_, horizon, wire)) = self.deadline(emitter) {
+            self.drain_both(wire, horizon, emitter, emit);
+        }
+    }
+
+    pub fn flush(&mut self, horizon: Horizon, emitter: &mut Emitter, emit: &mut Emit<'_>) {
+        let older = usize::from(self.last_arrivals[1] < self.last_arrivals[0]);
+        self.drain(older, horizon, emitter, emit);
+        self.drain(1 - older, horizon, emitter, emit);
+    }
+
+    pub fn forget(&mut self) {
+        self.pairer.forget();
+        self.tcp_pairer.forget();
+        self.last_frame = None;
+    }
+
+    pub fn is_between_exchanges(&self) -> bool {
+        self.wires.iter().all(Splitter::is_empty) && self.pairer.is_between_exchanges()
+    }
+
+    /// A request on one wire can release the answer that overtook it on the other.
+    #[inline]
+    fn drain_both(&mut self, wire: usize, horizon: Horizon, emitter: &mut Emitter, emit: &mut Emit<'_>) {
+        self.drain(wire, horizon, emitter, emit);
+        if self.two_ports {
+            self.wires[1 - wire].reconsider();
+            self.drain(1 - wire, Horizon::More, emitter, emit);
+        }
+    }
+
+    #[inline]
+    fn drain(&mut self, wire: usize, horizon: Horizon, emitter: &mut Emitter, emit: &mut Emit<'_>) {
+        self.wires[wire].horizon = self.wires[wire].horizon.max(horizon);
+        while !self.wires[wire].is_empty() {
+            let context = Context {
+                pairer: &self.pairer,
+                dialects: &Vendors(&emitter.tracker, self.server),
+                protocols: emitter.protocols,
+                timed: self.last_arrivals[wire].is_some(),
+                may_overtake: self.two_ports && self.pairer.carries_answers(wire),
+            };
+            let Some(piece) = self.wires[wire].next(&context) else { break };
+            self.record(wire, piece, emitter, emit);
+        }
+    }
+
+    #[inline]
+    fn record(&mut self, wire: usize, piece: Piece, emitter: &mut Emitter, emit: &mut Emit<'_>) {
+        let cutting = self.wires[wire].cut(piece, &mut emitter.timing);
+        let heard = Heard {
+            n: emitter.next_number(),
+            bytes: cutting.bytes,
+            times: cutting.times,
+            resolution: emitter.timing.resolution(),
+            side: usize::from(wire == 1 || cutting.label == Some(Direction::Received)),
+            sent: cutting.label == Some(Direction::Sent),
+        };
+        let dialects = Vendors(&emitter.tracker, self.server);
+        let exchange = match piece.kind {
+            Kind::Frame(Protocol::ModbusTcp) => self.tcp_pairer.frame(&heard, &dialects),
+            Kind::Frame(protocol) => protocol
+                .codec()
+                .map_or(Exchange::default(), |codec| self.pairer.frame(&heard, protocol, codec, &dialects)),
+            Kind::Damaged(damaged) => self.pairer.damaged(&heard, damaged.role, damaged.unit, damaged.function),
+            Kind::Noise(_) => {
+                self.pairer.noise(piece.length);
+                Exchange::default()
+            }
+        };
+        let request = match piece.kind {
+            Kind::Frame(Protocol::ModbusTcp) => self.tcp_pairer.request(&exchange),
+            Kind::Frame(_) => self.pairer.request(&exchange),
+            _ => None,
+        };
+        let mut short_gap = None;
+        if piece.length > 2 {
+            let timed = cutting.times.zip(cutting.jitter).filter(|_| piece.kind == Kind::Frame(Protocol::ModbusRtu));
+            let before = std::mem::replace(&mut self.last_frame, timed.map(|((_, end), jitter)| (end, jitter)));
+            if let (Some(((start, _), jitter)), Some((end, earlier_jitter))) = (timed, before) {
+                short_gap = emitter.timing.short_gap(start - end, jitter.max(earlier_jitter));
+            }
+        }
+        let mut facts = emitter.facts(&cutting, piece.kind, exchange);
+        (facts.short_gap, facts.server, facts.second_wire) = (short_gap, self.server, wire == 1);
+        emitter.emit(facts, &cutting, request, emit);
+    }
+}

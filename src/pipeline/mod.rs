@@ -1,0 +1,218 @@
+//! The one state machine between a source and the outputs: feed it reads and the passing of time, take
+//! records. It does no I/O and reads no clock, so live capture, files, the demo and tests all run the same code.
+
+mod emitter;
+mod link;
+mod settings;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::capture::event::{Clock, Event, Loss, LossCause, MOST_LINKS, Read, Source, Transport, Wall};
+use crate::capture::line::Line;
+use crate::device::Station;
+use crate::device::tracker::Tracker;
+use crate::framing::Horizon;
+use crate::framing::timing::Timing;
+use crate::record::Record;
+use crate::text::harmless;
+use crate::time::{self, Nanos};
+use emitter::Emitter;
+use link::Link;
+pub use settings::Settings;
+
+/// Servers told apart. Any more share the last number.
+const MOST_SERVERS: usize = 255;
+
+pub(crate) type Emit<'e> = dyn FnMut(&Record<'_>) + 'e;
+
+/// What the source was like, for judging what its records can show.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Conditions {
+    pub clock: Clock,
+    pub line: Option<Line>,
+    pub searching: bool,
+    /// Zero if unknown.
+    pub char_time: Nanos,
+    pub resolution: Option<Nanos>,
+    /// In the order of `LossCause::ALL`.
+    pub losses: [u64; 4],
+    /// The address of each network server, from number 1.
+    pub servers: Vec<Arc<str>>,
+}
+
+/// Turns the bytes of a bus into [`Record`]s.
+///
+/// Records come out through a callback, in order, as soon as they are certain.
+pub struct Pipeline {
+    settings: Settings,
+    source: Option<Source>,
+    links: Vec<Option<Box<Link>>>,
+    emitter: Emitter,
+    losses: [u64; 4],
+}
+
+impl Pipeline {
+    /// A pipeline that has seen nothing yet.
+    pub fn new(settings: Settings) -> Self {
+        let mut timing = Timing::new(Clock::Untimed, settings.gap);
+        settings.line().into_iter().for_each(|line| timing.set_line(line));
+        let emitter = Emitter::new(timing, Tracker::new(&settings.known, &settings.given), settings.protocols);
+        Self { settings, source: None, links: Vec::new(), emitter, losses: [0; 4] }
+    }
+
+    /// Takes the bytes of one read. `at` is when the read returned, on any steady clock; give it always or never.
+    pub fn feed(&mut self, at: Option<Duration>, bytes: &[u8], mut emit: impl FnMut(&Record<'_>)) {
+        if self.source.is_none() {
+            let clock = if at.is_some() { Clock::ReadEnds } else { Clock::Untimed };
+            self.take(Event::Start(Source { clock, wall: Wall::None, live: true }), &mut emit);
+        }
+        self.take(Event::Read(Read::new(at.map(time::from_duration), bytes)), &mut emit);
+    }
+
+    /// Says that nothing has arrived up to `now`, which releases bytes that were waiting for what follows them.
+    pub fn idle(&mut self, now: Duration, mut emit: impl FnMut(&Record<'_>)) {
+        self.pass_time(time::from_duration(now), &mut emit);
+    }
+
+    /// Ends the capture, and puts every remaining byte in a record.
+    pub fn finish(&mut self, mut emit: impl FnMut(&Record<'_>)) {
+        self.flush(Horizon::End, &mut emit);
+    }
+
+    #[inline]
+    pub(crate) fn take(&mut self, event: Event<'_>, emit: &mut Emit<'_>) {
+        match event {
+            Event::Read(read) => self.read(&read, emit),
+            Event::Start(source) => {
+                self.break_off(emit);
+                self.source = Some(source);
+                self.emitter.timing.clock = source.clock;
+                self.emitter.wall = source.wall;
+            }
+            Event::Line { line, searching } => {
+                let line = self.settings.overriding(line);
+                // Bytes read at two different speeds make no frame together.
+                if self.emitter.timing.line().is_some_and(|old| old.baud != line.baud) {
+                    self.break_off(emit);
+                }
+                self.emitter.timing.set_line(line);
+                self.emitter.searching = searching;
+            }
+            Event::Link { id, transport, server } => self.open(usize::from(id), transport, server, emit),
+            Event::Loss(Loss { cause, amount }) => {
+                self.break_off(emit);
+                self.losses[cause as usize] = self.losses[cause as usize].saturating_add(amount);
+                self.emitter.loss = Some(cause);
+            }
+            Event::Skip => self.break_off(emit),
+            Event::Lull => self.flush(Horizon::Quiet, emit),
+        }
+    }
+
+    #[inline]
+    fn read(&mut self, read: &Read<'_>, emit: &mut Emit<'_>) {
+        if read.bytes.is_empty() {
+            return;
+        }
+        let live = self.source.is_some_and(|source| source.live);
+        if let Some(at) = read.at.filter(|_| live) {
+            self.pass_time(time::bounded(at), emit);
+        }
+        let link = Self::slot(&mut self.links, read.link.into())
+            .get_or_insert_with(|| Box::new(Link::new(Transport::Serial, 0)));
+        link.read(read, live, &mut self.emitter, emit);
+    }
+
+    #[inline]
+    fn slot(links: &mut Vec<Option<Box<Link>>>, id: usize) -> &mut Option<Box<Link>> {
+        let id = id.min(MOST_LINKS);
+        if links.len() <= id {
+            links.resize_with(id + 1, || None);
+        }
+        &mut links[id]
+    }
+
+    fn open(&mut self, id: usize, transport: Transport, server: &str, emit: &mut Emit<'_>) {
+        let (servers, server) = (&mut self.emitter.servers, harmless(server));
+        let index = servers.iter().position(|known| **known == *server).unwrap_or_else(|| {
+            match servers.len() + 1 {
+                ..MOST_SERVERS => servers.push(server.into()),
+                MOST_SERVERS => servers.push("other servers".into()),
+                _ => {}
+            }
+            servers.len() - 1
+        });
+        if let Some(mut old) = Self::slot(&mut self.links, id).replace(Box::new(Link::new(transport, index as u8 + 1)))
+        {
+            old.flush(Horizon::End, &mut self.emitter, emit);
+        }
+    }
+
+    fn flush(&mut self, horizon: Horizon, emit: &mut Emit<'_>) {
+        self.links.iter_mut().flatten().for_each(|link| link.flush(horizon, &mut self.emitter, emit));
+    }
+
+    /// What follows does not continue what came before, through no fault of the bus.
+    fn break_off(&mut self, emit: &mut Emit<'_>) {
+        self.flush(Horizon::End, emit);
+        self.links.iter_mut().flatten().for_each(|link| link.forget());
+    }
+
+    /// When `pass_time` next has something to do.
+    pub(crate) fn deadline(&self) -> Option<Nanos> {
+        let link = self.links.first()?.as_ref().filter(|_| self.source.is_some_and(|source| source.live))?;
+        link.deadline(&self.emitter).map(|(at, ..)| at)
+    }
+
+    /// The outcome depends only on the times of the reads, so a recording replays to the same records.
+    pub(crate) fn pass_time(&mut self, now: Nanos, emit: &mut Emit<'_>) {
+        while self.deadline().is_some_and(|deadline| deadline < now) {
+            if let Some(Some(link)) = self.links.first_mut() {
+                link.meet_deadline(&mut self.emitter, emit);
+            }
+        }
+    }
+
+    /// Whether a new file could start here without parting a frame or an exchange.
+    pub(crate) fn is_between_exchanges(&self) -> bool {
+        self.links.iter().flatten().all(|link| link.is_between_exchanges())
+    }
+
+    pub(crate) fn tracker(&mut self) -> &mut Tracker {
+        &mut self.emitter.tracker
+    }
+
+    pub(crate) fn conditions(&self) -> Conditions {
+        let timing = &self.emitter.timing;
+        Conditions {
+            clock: timing.clock,
+            line: timing.line(),
+            searching: self.emitter.searching,
+            char_time: timing.char_time(),
+            resolution: (timing.clock != Clock::Untimed).then(|| timing.resolution()),
+            losses: self.losses,
+            servers: self.emitter.servers.clone(),
+        }
+    }
+}
+
+impl Conditions {
+    pub fn server(&self, station: Station) -> Option<&str> {
+        self.servers.get(usize::from(station.server).checked_sub(1)?).map(|server| &**server)
+    }
+
+    /// "7", or "7@10.0.0.2" behind a network server.
+    pub fn station_name(&self, station: Station) -> String {
+        self.server(station).map_or(station.unit.to_string(), |server| format!("{}@{server}", station.unit))
+    }
+
+    /// The share of `duration` that `bytes` keep the wire busy, where the baud rate is known.
+    pub fn load(&self, bytes: u64, duration: Nanos) -> Option<f64> {
+        (self.char_time > 0 && duration > 0).then(|| (bytes as f64 * self.char_time as f64 / duration as f64).min(1.0))
+    }
+
+    pub fn lost(&self) -> impl Iterator<Item = (LossCause, u64)> {
+        LossCause::ALL.into_iter().zip(self.losses).filter(|&(_, amount)| amount > 0)
+    }
+}

@@ -1,0 +1,211 @@
+//! A record's values and its field tree.
+
+use std::borrow::Cow;
+
+use super::Record;
+use crate::device::function::{Function, Purpose};
+use crate::device::values::{Visit, raw_values};
+use crate::pairing::Marks;
+use crate::protocol::field::{Field, Tree};
+use crate::protocol::modbus::access::{self, Block, Span};
+use crate::protocol::modbus::{Envelope, shape};
+use crate::protocol::value::{Part, Value};
+use crate::protocol::{Message, Protocol, Role, spinel};
+use crate::text::{counted, from_bus, spaced_hex};
+use crate::time::span_text;
+
+/// An intact Modbus frame and its request, out of their envelopes.
+pub(crate) struct Pdus<'a> {
+    pub role: Role,
+    own: Cow<'a, [u8]>,
+    request: Option<Cow<'a, [u8]>>,
+}
+
+impl Pdus<'_> {
+    #[inline]
+    pub fn own(&self) -> &[u8] {
+        &self.own[1..]
+    }
+
+    /// The request of this exchange, which may be the frame itself.
+    #[inline]
+    pub fn request(&self) -> Option<&[u8]> {
+        if self.role == Role::Request { Some(self.own()) } else { self.request.as_ref().map(|body| &body[1..]) }
+    }
+
+    /// The registers or bits that this frame carries.
+    #[inline]
+    pub fn block(&self) -> Option<Block<'_>> {
+        match self.role {
+            Role::Request => access::written(self.own()),
+            Role::Response => access::answered(self.request()?, self.own()),
+        }
+    }
+}
+
+impl<'a> Record<'a> {
+    #[inline]
+    pub(crate) fn pdus(&self) -> Option<Pdus<'a>> {
+        let (protocol, message) = self.message()?;
+        let envelope = Envelope::of(protocol)?;
+        let request = message.request.filter(|_| !self.facts.exchange.marks.contains(Marks::UNSURE));
+        Some(Pdus {
+            role: message.role,
+            own: envelope.open(message.frame),
+            request: request.map(|request| envelope.open(request)),
+        })
+    }
+
+    pub(crate) fn mapped_function(&self) -> Option<&'a Function> {
+        self.protocol().and_then(Envelope::of)?;
+        self.binding?.map.contents().function(self.function()?)
+    }
+
+    /// The addresses that the exchange reads or writes.
+    pub(crate) fn each_span(&self, mut visit: impl FnMut(Span)) {
+        let Some(pdus) = self.pdus() else { return };
+        let Some(request) = pdus.request() else { return };
+        access::read_span(request).into_iter().chain(access::write_span(request)).for_each(&mut visit);
+        if let Some((function, table)) = self.mapped_function().and_then(|function| Some((function, function.table?))) {
+            function
+                .addresses(Role::Request, request)
+                .into_iter()
+                .for_each(|first| visit(Span { table, first, count: 1 }));
+        }
+    }
+
+    pub(crate) fn is_write(&self) -> bool {
+        self.function().is_some_and(|function| match self.protocol() {
+            Some(Protocol::Spinel97 | Protocol::Spinel66) => spinel::is_write(function),
+            _ => access::is_write(function),
+        })
+    }
+
+    pub(crate) fn is_read(&self) -> bool {
+        self.function().is_some_and(|function| match self.protocol() {
+            Some(Protocol::Spinel97 | Protocol::Spinel66) => !spinel::is_write(function),
+            _ => {
+                shape::expects_data(function) || self.mapped_function().is_some_and(|function| function.table.is_some())
+            }
+        })
+    }
+
+    /// A few words for a column.
+    pub(crate) fn function_name(&self) -> Cow<'a, str> {
+        match (
+            self.mapped_function().and_then(|function| function.label.as_deref()),
+            self.protocol().and_then(Protocol::codec),
+        ) {
+            (Some(label), _) => label.into(),
+            (None, Some(codec)) => self.function().map_or("".into(), |function| codec.function_name(function)),
+            (None, None) => "".into(),
+        }
+    }
+
+    /// Visits what a read response or a write request carries: named where a map knows it, otherwise raw.
+    /// A damaged frame carries nothing, and neither does an answer whose addresses are not certain.
+    pub fn each_value(&self, mut visit: impl FnMut(&Value<'_>)) {
+        match (self.pdus(), self.message()) {
+            (Some(pdus), _) => self.modbus_values(&pdus, &mut visit),
+            (None, Some((protocol, message))) => {
+                protocol.codec().iter().flat_map(|codec| codec.values(message)).for_each(|value| visit(&value))
+            }
+            (None, None) => {}
+        }
+    }
+
+    pub(super) fn modbus_values(&self, pdus: &Pdus<'_>, visit: &mut Visit<'_>) {
+        match (pdus.block(), self.binding, self.mapped_function()) {
+            (Some(block), Some(binding), _) => binding.values(block, visit),
+            (Some(block), None, _) => raw_values(block, 0..block.span.count.into(), visit),
+            (None, Some(binding), Some(function)) => {
+                let request = pdus.request().filter(|_| pdus.role == Role::Response);
+                binding.function_values(function, pdus.role, pdus.own(), request, visit);
+            }
+            _ => {}
+        }
+    }
+
+    /// The dissection as a tree in reading order, each field with its place in [`bytes`](Self::bytes).
+    pub fn fields(&self) -> Vec<Field> {
+        let mut tree = Tree::default();
+        let all = 0..self.bytes.len();
+        self.facts.each_problem(|code| {
+            let flipped =
+                self.damage().and_then(|damage| damage.flipped_byte()).filter(|_| Some(code) == self.facts.defect());
+            tree.add(
+                format!("Problem ({})", code.name()),
+                self.problem_text(code),
+                flipped.map_or(0..0, |byte| byte..byte + 1),
+            );
+        });
+        match self.message() {
+            Some((protocol, message)) => self.frame_fields(protocol, message, &mut tree),
+            None => {
+                let what = if self.protocol() == Some(Protocol::Raw) { "Bytes" } else { "Not decoded" };
+                tree.add(what, counted(self.bytes.len() as u64, "byte"), all.clone());
+                tree.add("As text", from_bus(self.bytes), all);
+            }
+        }
+        if let Some(repaired) = self.damage().and_then(|damage| damage.repair(self.bytes)) {
+            tree.add("Probably sent as", spaced_hex(&repaired), 0..0);
+        }
+        for &index in self.line_errors {
+            tree.add(
+                "Line error",
+                format!("parity or framing, in byte {}", index + 1),
+                index.into()..usize::from(index) + 1,
+            );
+        }
+        self.context_fields(&mut tree);
+        tree.fields
+    }
+
+    pub(super) fn frame_fields(&self, protocol: Protocol, message: Message<'_>, tree: &mut Tree) {
+        let place = |range: std::ops::Range<usize>| {
+            Envelope::of(protocol).map_or(range.clone(), |envelope| envelope.place(range))
+        };
+        let mut values: Vec<Field> = Vec::new();
+        self.each_value(|value| {
+            let depth = u8::from(value.part == Part::BitField);
+            let name = match value.place {
+                Some((_, address)) if value.name().is_some() && depth == 0 => format!("{} [{address}]", value.label),
+                _ => value.title(),
+            };
+            values.push(Field { depth, name, value: value.text(), range: place(value.range.clone()) });
+        });
+        if let (Some(function), Some(pdus)) = (self.mapped_function(), self.pdus()) {
+            for (item, range) in function.items(message.role, pdus.own()) {
+                let bytes = &pdus.own()[range.clone()];
+                let number = match item.purpose {
+                    Purpose::Address => function.address(bytes).into(),
+                    Purpose::Count | Purpose::ByteCount => item.quantity.form.order.join(bytes),
+                    Purpose::Plain | Purpose::Register => continue,
+                };
+                values.push(Field {
+                    depth: 0,
+                    name: item.quantity.label.clone(),
+                    value: number.to_string(),
+                    range: place(range),
+                });
+            }
+            values.sort_by_key(|field| field.range.start);
+        }
+        if let Some(codec) = protocol.codec() {
+            codec.dissect(message, &values, tree);
+        }
+    }
+
+    fn context_fields(&self, tree: &mut Tree) {
+        if let Some(request) = self.request() {
+            let after = self.facts.exchange.latency().map(|latency| format!(", after {}", span_text(latency)));
+            tree.add("Answers", format!("#{request}{}", after.unwrap_or_default()), 0..0);
+        }
+        if let Some(device) = self.device() {
+            tree.add("Map", device, 0..0);
+        }
+        if let Some(server) = self.server {
+            tree.add("Server", &**server, 0..0);
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! The one model that every output reads. A record is small and borrows its bytes; its fields, values
+//! and text are built when someone looks.
+
+mod dissection;
+pub(crate) mod problem;
+pub(crate) mod stored;
+mod summary;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use chrono::{DateTime, Local, Utc};
+
+use crate::capture::event::{LossCause, Wall};
+use crate::device::Station;
+use crate::device::tracker::Remarks;
+use crate::device::values::Binding;
+use crate::framing::Kind;
+use crate::framing::damage::{Damage, Damaged};
+use crate::pairing::Exchange;
+use crate::protocol::{Message, Protocol, Role};
+use crate::time::{Nanos, to_duration};
+
+/// What kind of bytes a record holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// A frame whose checksum holds, or a well-formed one where the protocol has none.
+    Ok,
+    /// Recognisably a frame, but it fails.
+    Damaged,
+    /// Anything else.
+    Noise,
+}
+
+impl Status {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::Damaged => "damaged",
+            Self::Noise => "noise",
+        }
+    }
+}
+
+/// Everything that was decided about a record.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Facts {
+    pub n: u64,
+    pub offset: u64,
+    /// Its start and end.
+    pub times: Option<(Nanos, Nanos)>,
+    pub kind: Kind,
+    pub exchange: Exchange,
+    pub remarks: Remarks,
+    /// Too little silence came before it: this many tenths of a character.
+    pub short_gap: Option<u8>,
+    /// The listener lost something just before it.
+    pub loss: Option<LossCause>,
+    pub server: u8,
+    pub second_wire: bool,
+}
+
+/// How a capture's times relate to its start and to the wall clock.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Timebase {
+    pub origin: Nanos,
+    pub wall: Wall,
+}
+
+impl Timebase {
+    pub fn date(self, at: Nanos) -> Option<DateTime<Utc>> {
+        matches!(self.wall, Wall::Utc | Wall::Unzoned).then(|| DateTime::from_timestamp_nanos(at))
+    }
+
+    /// As a clock on the wall showed it: here for a true time, and as written for a log's.
+    pub fn clock(self, at: Nanos) -> Option<String> {
+        const FORMAT: &str = "%H:%M:%S%.3f";
+        let time = DateTime::from_timestamp_nanos(at);
+        match self.wall {
+            Wall::None => None,
+            Wall::Utc => Some(time.with_timezone(&Local).format(FORMAT).to_string()),
+            Wall::Midnight | Wall::Unzoned => Some(time.format(FORMAT).to_string()),
+        }
+    }
+}
+
+/// A frame, a damaged frame or a run of noise. Every captured byte is in exactly one record.
+#[derive(Clone, Copy)]
+pub struct Record<'a> {
+    pub(crate) facts: &'a Facts,
+    pub(crate) bytes: &'a [u8],
+    pub(crate) request_bytes: Option<&'a [u8]>,
+    pub(crate) line_errors: &'a [u16],
+    pub(crate) binding: Option<&'a Arc<Binding>>,
+    /// The network server's address.
+    pub(crate) server: Option<&'a Arc<str>>,
+    pub(crate) timebase: Timebase,
+}
+
+impl<'a> Record<'a> {
+    /// Counts from 1.
+    pub fn number(&self) -> u64 {
+        self.facts.n
+    }
+
+    /// The time since the first record began, where the source has times.
+    pub fn time(&self) -> Option<Duration> {
+        self.elapsed().map(to_duration)
+    }
+
+    /// The bytes as on the wire.
+    pub fn bytes(&self) -> &'a [u8] {
+        self.bytes
+    }
+
+    /// Whether it is an intact frame.
+    pub fn status(&self) -> Status {
+        match self.facts.kind {
+            Kind::Frame(_) => Status::Ok,
+            Kind::Damaged(_) => Status::Damaged,
+            Kind::Noise(_) => Status::Noise,
+        }
+    }
+
+    /// `None` for noise.
+    pub fn protocol(&self) -> Option<Protocol> {
+        match self.facts.kind {
+            Kind::Frame(protocol) | Kind::Damaged(Damaged { protocol, .. }) => Some(protocol),
+            Kind::Noise(_) => None,
+        }
+    }
+
+    /// Request or response.
+    pub fn role(&self) -> Option<Role> {
+        self.facts.exchange.role
+    }
+
+    /// The address in the frame.
+    pub fn unit(&self) -> Option<u8> {
+        self.facts.exchange.unit
+    }
+
+    /// The Modbus function without its top bit, or the Spinel instruction.
+    pub fn function(&self) -> Option<u8> {
+        self.facts.exchange.function
+    }
+
+    /// The code with which a device refuses.
+    pub fn exception(&self) -> Option<u8> {
+        self.facts.exchange.exception
+    }
+
+    /// On a response: the number of its request.
+    pub fn request(&self) -> Option<u64> {
+        self.facts.exchange.request.map(u64::from)
+    }
+
+    /// On a response: the time from its request's end to its own start.
+    pub fn latency(&self) -> Option<Duration> {
+        self.facts.exchange.latency().map(to_duration)
+    }
+
+    /// The name of the map in use for this unit, given or recognised.
+    pub fn device(&self) -> Option<&'a str> {
+        self.binding.map(|binding| binding.map.name())
+    }
+
+    pub(crate) fn start(&self) -> Option<Nanos> {
+        self.facts.times.map(|(start, _)| start)
+    }
+
+    pub(crate) fn elapsed(&self) -> Option<Nanos> {
+        self.start().map(|start| start - self.timebase.origin)
+    }
+
+    pub(crate) fn station(&self) -> Option<Station> {
+        self.facts.station()
+    }
+
+    pub(crate) fn damage(&self) -> Option<Damage> {
+        match self.facts.kind {
+            Kind::Damaged(damaged) => Some(damaged.damage),
+            _ => None,
+        }
+    }
+
+    /// An intact frame of a protocol that has requests and responses.
+    #[inline]
+    pub(crate) fn message(&self) -> Option<(Protocol, Message<'a>)> {
+        let Kind::Frame(protocol) = self.facts.kind else { return None };
+        Some((protocol, Message { frame: self.bytes, role: self.role()?, request: self.request_bytes }))
+    }
+}
+
+impl Facts {
+    #[inline]
+    pub fn station(&self) -> Option<Station> {
+        self.exchange.device_unit().map(|unit| Station { server: self.server, unit })
+    }
+}
