@@ -1,0 +1,314 @@
+//! Reads a filter, and says where and why one is not valid.
+
+use super::{Flag, Property, Ranges, Term, Wanted};
+use crate::device::map::Map;
+use crate::pairing::Marks;
+use crate::protocol::value::Table;
+use crate::protocol::{Protocol, Role, spinel};
+use crate::record::Status;
+use crate::record::problem::Code;
+use crate::text::{from_hex, harmless, parse_integer};
+use crate::time::{MILLI, SECOND, parse_span};
+
+const DEEPEST: usize = 64;
+const LONGEST: usize = 4096;
+
+const PROPERTIES: [(&str, Property); 9] = [
+    ("unit", Property::Unit),
+    ("function", Property::Function),
+    ("address", Property::Address),
+    ("latency", Property::Latency),
+    ("exception", Property::Exception),
+    ("time", Property::Time),
+    ("t", Property::Time),
+    ("n", Property::Number),
+    ("length", Property::Length),
+];
+const CATEGORIES: [&str; 5] = ["status", "role", "protocol", "table", "problem"];
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
+pub(crate) struct FilterError {
+    /// In characters, from 0.
+    pub column: usize,
+    pub message: String,
+}
+
+type Parsed<T> = Result<T, FilterError>;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Operator {
+    Equal,
+    Unequal,
+    Below,
+    AtMost,
+    Above,
+    AtLeast,
+}
+
+const OPERATORS: [(&str, Operator); 7] = [
+    ("==", Operator::Equal),
+    ("!=", Operator::Unequal),
+    ("<=", Operator::AtMost),
+    (">=", Operator::AtLeast),
+    ("=", Operator::Equal),
+    ("<", Operator::Below),
+    (">", Operator::Above),
+];
+
+/// The words of one category, such as the statuses.
+fn members(category: &str) -> Vec<(&'static str, Flag)> {
+    match category {
+        "status" => {
+            [Status::Ok, Status::Damaged, Status::Noise].map(|status| (status.name(), Flag::Status(status))).into()
+        }
+        "role" => [Role::Request, Role::Response].map(|role| (role.name(), Flag::Role(role))).into(),
+        "protocol" => Protocol::ALL.map(|protocol| (protocol.name(), Flag::Protocol(protocol))).into(),
+        "table" => Table::ALL.map(|table| (table.name(), Flag::Table(table))).into(),
+        _ => Code::NAMES.map(|(code, name)| (name, Flag::Problem(code))).into(),
+    }
+}
+
+fn flag(word: &str) -> Option<Flag> {
+    Some(match word {
+        "write" => Flag::Write,
+        "read" => Flag::Read,
+        "exception" => Flag::Exception,
+        "problem" => Flag::AnyProblem,
+        "unanswered" => Flag::Problem(Code::NoResponse),
+        "broadcast" => Flag::Marked(Marks::BROADCAST),
+        "retry" => Flag::Marked(Marks::RETRY),
+        _ => CATEGORIES.into_iter().flat_map(members).find(|(name, _)| *name == word)?.1,
+    })
+}
+
+struct Parser<'a> {
+    text: &'a str,
+    rest: &'a str,
+    depth: usize,
+    maps: &'a [Map],
+}
+
+pub(super) fn parse(text: &str, maps: &[Map]) -> Parsed<Term> {
+    let mut parser = Parser { text, rest: text.trim_start(), depth: 0, maps };
+    if text.len() > LONGEST {
+        return parser.fail(text, format!("a filter can have at most {LONGEST} bytes: use ranges such as unit=1..10"));
+    }
+    if parser.rest.is_empty() {
+        return Ok(Term::All(Vec::new()));
+    }
+    let term = parser.any()?;
+    if parser.rest.is_empty() { Ok(term) } else { parser.fail(parser.rest, "this ) closes nothing".to_owned()) }
+}
+
+impl<'a> Parser<'a> {
+    /// `at` is the rest of the text from the place of the mistake.
+    fn fail<T>(&self, at: &str, message: String) -> Parsed<T> {
+        Err(FilterError {
+            column: self.text[..self.text.len() - at.len()].chars().count(),
+            message: harmless(&message).into_owned(),
+        })
+    }
+
+    fn advance(&mut self, length: usize) -> &'a str {
+        let (taken, rest) = self.rest.split_at(length);
+        self.rest = rest.trim_start();
+        taken
+    }
+
+    fn symbol(&mut self, symbol: &str) -> bool {
+        self.rest.starts_with(symbol) && !self.advance(symbol.len()).is_empty()
+    }
+
+    fn next_word(&self) -> &'a str {
+        self.rest.split(|c: char| !(c.is_alphanumeric() || "_-.:+".contains(c))).next().unwrap_or_default()
+    }
+
+    fn keyword(&mut self, keyword: &str) -> bool {
+        self.next_word().eq_ignore_ascii_case(keyword) && !self.advance(keyword.len()).is_empty()
+    }
+
+    fn any(&mut self) -> Parsed<Term> {
+        let mut terms = vec![self.all()?];
+        while self.keyword("or") || self.symbol("||") {
+            terms.push(self.all()?);
+        }
+        Ok(if terms.len() == 1 { terms.remove(0) } else { Term::Any(terms) })
+    }
+
+    /// Terms side by side must all hold, as with `and`.
+    fn all(&mut self) -> Parsed<Term> {
+        let mut terms = vec![self.single()?];
+        while !self.rest.is_empty()
+            && !self.rest.starts_with(')')
+            && !self.rest.starts_with("||")
+            && !self.next_word().eq_ignore_ascii_case("or")
+        {
+            let _ = self.keyword("and") || self.symbol("&&");
+            terms.push(self.single()?);
+        }
+        Ok(if terms.len() == 1 { terms.remove(0) } else { Term::All(terms) })
+    }
+
+    fn single(&mut self) -> Parsed<Term> {
+        let start = self.rest;
+        self.depth += 1;
+        let term = if self.depth > DEEPEST {
+            return self.fail(start, format!("a filter can nest at most {DEEPEST} deep"));
+        } else if self.keyword("not") || self.symbol("!") {
+            Term::Not(Box::new(self.single()?))
+        } else if self.symbol("(") {
+            let inner = self.any()?;
+            if self.symbol(")") { inner } else { return self.fail(start, "this ( is never closed".to_owned()) }
+        } else if let Some(text) = self.quoted()? {
+            Term::Says(text)
+        } else {
+            self.comparison()?
+        };
+        self.depth -= 1;
+        Ok(term)
+    }
+
+    fn quoted(&mut self) -> Parsed<Option<String>> {
+        let Some(quote) = self.rest.chars().next().filter(|c| "\"'".contains(*c)) else { return Ok(None) };
+        match self.rest[1..].find(quote) {
+            Some(length) => Ok(Some(self.advance(length + 2)[1..=length].to_lowercase())),
+            None => self.fail(self.rest, "this quote is never closed".to_owned()),
+        }
+    }
+
+    fn comparison(&mut self) -> Parsed<Term> {
+        let start = self.rest;
+        let word = self.advance(self.next_word().len()).to_lowercase();
+        if word.is_empty() || word == "and" || word == "or" {
+            return self.fail(start, "expected something like unit=7, latency>50ms, exception or \"text\"".to_owned());
+        }
+        let operator = OPERATORS.into_iter().find(|(symbol, _)| self.symbol(symbol)).map(|(_, operator)| operator);
+        let property = PROPERTIES.into_iter().find(|(name, _)| *name == word).map(|(_, property)| property);
+        let is_text_field = CATEGORIES.contains(&&*word) || ["device", "server", "hex"].contains(&&*word);
+        // `value.address` reaches a value that shares its name with a field.
+        let name = word.strip_prefix("value.").unwrap_or(&word);
+        let term = match (operator, property, flag(&word)) {
+            (None, _, Some(flag)) => return Ok(Term::Is(flag)),
+            (None, ..) if property.is_some() || is_text_field => {
+                return self.fail(self.rest, format!("`{word}` needs a comparison, such as {word}=…"));
+            }
+            (Some(operator), Some(property), _) => Term::Within(property, self.ranges(operator, Some(property))?),
+            (Some(Operator::Equal | Operator::Unequal), ..) if is_text_field => {
+                Term::Any(self.list(|parser, at, text| parser.member(&word, at, text))?)
+            }
+            (Some(_), ..) if is_text_field => return self.fail(start, format!("`{word}` is compared with = or !=")),
+            _ if !self.is_value(name) => {
+                let fields = "unit, function, address, latency, status, role, protocol, problem, time";
+                return self.fail(
+                    start,
+                    format!(
+                        "`{word}` is no field ({fields}, …) and no value in any map; put text to search for in quotes"
+                    ),
+                );
+            }
+            (None, ..) => return Ok(Term::Value(name.to_owned(), Wanted::Anything, false)),
+            (Some(operator), ..) => {
+                return Ok(Term::Value(name.to_owned(), self.wanted(operator)?, operator == Operator::Unequal));
+            }
+        };
+        Ok(if operator == Some(Operator::Unequal) { Term::Not(Box::new(term)) } else { term })
+    }
+
+    fn is_value(&self, name: &str) -> bool {
+        spinel::may_name(name)
+            || self.maps.iter().any(|map| map.contents().quantities().any(|quantity| quantity.name == name))
+    }
+
+    fn list<T>(&mut self, read: impl Fn(&Self, &'a str, &str) -> Parsed<T>) -> Parsed<Vec<T>> {
+        let mut items = Vec::new();
+        while items.is_empty() || self.symbol(",") {
+            let at = self.rest;
+            let text = match self.quoted()? {
+                Some(text) => text,
+                None if self.next_word().is_empty() => return self.fail(at, "expected a value here".to_owned()),
+                None => self.advance(self.next_word().len()).to_lowercase(),
+            };
+            items.push(read(self, at, &text)?);
+        }
+        Ok(items)
+    }
+
+    fn member(&self, field: &str, at: &str, text: &str) -> Parsed<Term> {
+        match field {
+            "device" => Ok(Term::Device(text.to_owned())),
+            "server" => Ok(Term::Server(text.to_owned())),
+            "hex" => match from_hex(text.replace([' ', ':'], "").trim_start_matches("0x").as_bytes()) {
+                Some(bytes) => Ok(Term::Bytes(bytes)),
+                None => self.fail(at, "write bytes as pairs of hex digits, such as hex=03d4".to_owned()),
+            },
+            _ => {
+                // `protocol=spinel` covers both of its formats.
+                let named = |name: &str| name == text || (field == "protocol" && name.split('-').next() == Some(text));
+                let found: Vec<Term> = members(field)
+                    .into_iter()
+                    .filter(|(name, _)| named(name))
+                    .map(|(_, flag)| Term::Is(flag))
+                    .collect();
+                let names = || members(field).into_iter().map(|(name, _)| name).collect::<Vec<&str>>().join(", ");
+                if found.is_empty() {
+                    self.fail(at, format!("`{field}` is one of: {}", names()))
+                } else {
+                    Ok(Term::Any(found))
+                }
+            }
+        }
+    }
+
+    fn wanted(&mut self, operator: Operator) -> Parsed<Wanted> {
+        let is_number = self.next_word().starts_with(|c: char| c.is_ascii_digit() || "-.+".contains(c));
+        if is_number || !matches!(operator, Operator::Equal | Operator::Unequal) {
+            return self.ranges(operator, None).map(Wanted::Number);
+        }
+        let spelled = |text: &str| match text {
+            "true" => "on".to_owned(),
+            "false" => "off".to_owned(),
+            _ => text.to_owned(),
+        };
+        self.list(|_, _, text| Ok(spelled(text))).map(Wanted::Text)
+    }
+
+    fn ranges(&mut self, operator: Operator, property: Option<Property>) -> Parsed<Ranges> {
+        let range = |parser: &Self, at: &'a str, text: &str| {
+            let dashed = || text.split_once('-').filter(|(low, _)| property.is_some() && !low.is_empty());
+            let (low, high) = text.split_once("..").or_else(dashed).unwrap_or((text, text));
+            let (low, high) = (parser.number(at, low, property)?, parser.number(at, high, property)?);
+            match operator {
+                _ if low > high => parser.fail(at, "this range ends below its start".to_owned()),
+                Operator::Equal | Operator::Unequal => Ok((low, high)),
+                _ if low < high => parser.fail(at, "a range goes with = or !=".to_owned()),
+                Operator::Below => Ok((f64::NEG_INFINITY, low.next_down())),
+                Operator::AtMost => Ok((f64::NEG_INFINITY, low)),
+                Operator::Above => Ok((low.next_up(), f64::INFINITY)),
+                Operator::AtLeast => Ok((low, f64::INFINITY)),
+            }
+        };
+        self.list(range).map(Ranges)
+    }
+
+    fn number(&self, at: &str, text: &str, property: Option<Property>) -> Parsed<f64> {
+        let plain = parse_integer(text)
+            .map(|number| number as f64)
+            .or(text.parse().ok())
+            .filter(|number: &f64| number.is_finite());
+        let most = match property {
+            Some(Property::Unit | Property::Function | Property::Exception) => 255.0,
+            Some(Property::Address) => 65535.0,
+            _ => f64::INFINITY,
+        };
+        match (plain, property) {
+            (Some(number), _) if number > most => self.fail(at, format!("this can be at most {most}")),
+            (Some(number), _) => Ok(number),
+            (None, Some(property @ (Property::Latency | Property::Time))) => {
+                let unit = if property == Property::Latency { MILLI } else { SECOND };
+                parse_span(text).map(|span| span as f64 / unit as f64).or_else(|why| self.fail(at, why))
+            }
+            (None, _) => self.fail(at, format!("`{text}` is not a number: write it like 7, 0x31, 21.5 or 1..10")),
+        }
+    }
+}

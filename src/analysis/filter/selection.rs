@@ -1,0 +1,93 @@
+//! Applies a filter to a stream of records. A request that is judged by its answer waits for it, in order.
+
+use std::collections::VecDeque;
+
+use super::{Filter, Outcome, Subject};
+use crate::pairing::Marks;
+use crate::pipeline::Emit;
+use crate::protocol::Role;
+use crate::record::stored::Stored;
+use crate::record::{Record, Status};
+
+/// A late answer can still come until a few more requests have passed.
+const REQUESTS_AFTER_GIVING_UP: u8 = 4;
+const MOST_HELD: usize = 256;
+
+struct Held {
+    stored: Stored,
+    answer: Option<Outcome>,
+    /// Requests since the master moved on from it.
+    given_up: Option<u8>,
+    waits: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Selection {
+    filter: Option<Filter>,
+    holds_back: bool,
+    for_counting: bool,
+    held: VecDeque<Held>,
+    scratch: String,
+}
+
+impl Selection {
+    pub fn new(filter: Option<Filter>) -> Self {
+        Self { holds_back: filter.as_ref().is_some_and(Filter::needs_answers), filter, ..Self::default() }
+    }
+
+    /// For counting what passes. Each request then says itself whether it went unanswered, because the
+    /// later request that usually does may be filtered out, or be kept when this one is not.
+    pub fn for_counting(filter: Option<Filter>) -> Self {
+        Self { holds_back: filter.is_some(), for_counting: true, filter, ..Self::default() }
+    }
+
+    #[inline]
+    pub fn add(&mut self, record: &Record<'_>, mut emit: impl FnMut(&Record<'_>)) {
+        match &self.filter {
+            None => emit(record),
+            Some(_) if self.holds_back => self.hold(record, &mut emit),
+            Some(filter) if filter.matches(Subject { record, answer: None, unanswered: false }, &mut self.scratch) => {
+                emit(record)
+            }
+            Some(_) => {}
+        }
+    }
+
+    pub fn finish(&mut self, mut emit: impl FnMut(&Record<'_>)) {
+        self.release(0, &mut emit);
+    }
+
+    fn hold(&mut self, record: &Record<'_>, emit: &mut Emit<'_>) {
+        let exchange = &record.facts.exchange;
+        let is_request = exchange.role == Some(Role::Request) && !exchange.marks.contains(Marks::ECHO);
+        for held in self.held.iter_mut().filter(|held| held.waits) {
+            let facts = &held.stored.facts;
+            if record.request() == Some(facts.n) {
+                (held.answer, held.waits) = (Some(Outcome::of(record.facts)), false);
+            } else if exchange.unanswered.map(u64::from) == Some(facts.n) {
+                held.given_up = Some(0);
+            } else if is_request && facts.server == 0 {
+                held.given_up = held.given_up.map(|requests| requests + 1);
+                held.waits = held.given_up.is_some_and(|requests| requests < REQUESTS_AFTER_GIVING_UP);
+            }
+        }
+        let waits = is_request && record.status() == Status::Ok && !exchange.marks.contains(Marks::BROADCAST);
+        self.held.push_back(Held { stored: Stored::new(record), answer: None, given_up: None, waits });
+        self.release(MOST_HELD, emit);
+    }
+
+    fn release(&mut self, most_held: usize, emit: &mut Emit<'_>) {
+        while self.held.front().is_some_and(|held| !held.waits || self.held.len() > most_held) {
+            let (Some(mut held), Some(filter)) = (self.held.pop_front(), &self.filter) else { return };
+            if self.for_counting {
+                let (own, exchange) = (held.stored.facts.n.try_into().ok(), &mut held.stored.facts.exchange);
+                (exchange.unanswered, exchange.unanswered_unit) =
+                    (own.filter(|_| held.given_up.is_some()), exchange.unit.unwrap_or(0));
+            }
+            let (record, unanswered) = (held.stored.record(), held.given_up.is_some() && held.answer.is_none());
+            if filter.matches(Subject { record: &record, answer: held.answer, unanswered }, &mut self.scratch) {
+                emit(&record);
+            }
+        }
+    }
+}

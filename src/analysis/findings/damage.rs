@@ -1,0 +1,123 @@
+//! Faults of the wire and its drivers.
+
+use super::{Case, Charge, Finding, Severity};
+use crate::analysis::evidence::Party;
+use crate::record::problem::Code;
+use crate::text::counted;
+
+/// Among much damage of one kind, a little of another is the same cause looking different by chance.
+fn in_proportion(case: &Case<'_>, mut findings: Vec<Finding>) -> Vec<Finding> {
+    let worst = Case::DAMAGE.iter().map(|&code| case.tally.total(code)).max().unwrap_or(0);
+    for finding in
+        findings.iter_mut().filter(|finding| finding.count * 10 <= worst && finding.severity < Severity::Error)
+    {
+        finding.severity = Severity::Info;
+    }
+    findings
+}
+
+fn whose(charge: &Charge) -> &'static str {
+    if charge.party == Party::Bus { "A repeater's or the adapter's" } else { "Its" }
+}
+
+pub(super) fn cut_tail(case: &Case<'_>) -> Vec<Finding> {
+    let findings = case.each(Code::CutTail, Case::sent_by, |charge| {
+        let text = format!("{} lose their {}, {}.", case.frames_of(charge), charge.commonest(), charge.how_often());
+        let advice = format!(
+            "{} driver {}turns off too early: check the transmit-enable timing, which must wait until the last stop bit has left. \
+             In a master's own log, it can also be the master that stops reading too soon.",
+            whose(charge),
+            charge.surely()
+        );
+        (text, advice)
+    });
+    in_proportion(case, findings)
+}
+
+pub(super) fn cut_head(case: &Case<'_>) -> Vec<Finding> {
+    let findings = case.each(Code::CutHead, Case::sent_by, |charge| {
+        let text = format!("{} lose their {}, {}.", case.frames_of(charge), charge.commonest(), charge.how_often());
+        let advice = format!(
+            "{} driver {}turns on too late, or the previous sender lets go of the line too late. Add a delay before answering, \
+             and check the transmit-enable timing on both sides.",
+            whose(charge),
+            charge.surely()
+        );
+        (text, advice)
+    });
+    in_proportion(case, findings)
+}
+
+pub(super) fn crc_swapped(case: &Case<'_>) -> Vec<Finding> {
+    case.each(Code::CrcSwapped, Case::sent_by, |charge| {
+        let text = format!("{} have their two CRC bytes exchanged, {}.", case.frames_of(charge), charge.how_often());
+        (
+            text,
+            "Modbus sends the CRC's low byte first. Look for a CRC order setting, or correct the sender's firmware."
+                .to_owned(),
+        )
+    })
+}
+
+pub(super) fn bit_errors(case: &Case<'_>) -> Vec<Finding> {
+    let (total, mut charges) = (case.tally.total(Code::BitErrors), Vec::new());
+    for (party, evidence) in case.tally.of(Code::BitErrors) {
+        charges.push(Charge {
+            code: Code::BitErrors,
+            party,
+            units: Vec::new(),
+            evidence: evidence.clone(),
+            out_of: case.sent_by(party),
+        });
+    }
+    // Interference hits whoever is sending, so one sender is blamed only if it has nearly all of it.
+    let culprit = charges.iter().position(|charge| charge.evidence.count * 10 >= total * 9);
+    let charge = match culprit {
+        Some(index) => Some(charges.swap_remove(index)),
+        None => Charge::together(charges).map(|charge| Charge { out_of: case.sent_by(Party::Bus), ..charge }),
+    };
+    let findings = charge.iter().map(|charge| {
+        let text = format!("{} arrive with wrong bits, {} ({}).", case.frames_of(charge), charge.how_often(), charge.commonest());
+        let advice = match charge.party {
+            Party::Device(_) if total >= 3 => "Check that device's stub, terminals and ground wire, and whether its baud rate is slightly off.",
+            _ => "Check for a 120 ohm terminator at each end and nowhere else, a common ground, and cables near drives. A lower baud rate often helps.",
+        };
+        case.finding(charge, text, advice)
+    });
+    in_proportion(case, findings.collect())
+}
+
+pub(super) fn stray_bytes(case: &Case<'_>) -> Vec<Finding> {
+    let mut findings = case.each(Code::StrayBytes, Case::sent_by, |charge| {
+        let text = format!("Stray bytes stand next to frames, {} among {}.", counted(charge.evidence.count, "time"), counted(charge.out_of, "frame"));
+        let advice = format!(
+            "The pair {}floats while no driver is on. Add bias at one place: about 680 ohm from the positive wire to 5 V, and from the other to ground.",
+            charge.surely()
+        );
+        (text, advice)
+    });
+    // Frames get through all the same, and a capture can begin with the last byte of one.
+    for finding in &mut findings {
+        let lone = finding.count == 1 && (finding.records == [1] || case.tally.frames > 10);
+        finding.severity = finding.severity.min(if lone { Severity::Info } else { Severity::Warning });
+    }
+    findings
+}
+
+pub(super) fn short_gap(case: &Case<'_>) -> Vec<Finding> {
+    let mut findings = case.each(Code::ShortGap, Case::sent_by, |charge| {
+        let text = format!(
+            "{} start after less than 3.5 characters of silence, {} ({}).",
+            case.frames_of(charge),
+            charge.how_often(),
+            charge.commonest()
+        );
+        (
+            text,
+            "A strict receiver joins the two frames and drops both. Give the sender a delay before it transmits."
+                .to_owned(),
+        )
+    });
+    findings.iter_mut().for_each(|finding| finding.severity = finding.severity.min(Severity::Warning));
+    findings
+}

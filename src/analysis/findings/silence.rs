@@ -1,0 +1,105 @@
+//! Requests that get no answer, or get it too late.
+
+use super::{Case, Charge, FEW_PARTIES, Finding, Severity, unit_list};
+use crate::analysis::evidence::{Evidence, Party};
+use crate::record::problem::Code;
+use crate::text::counted;
+
+const DEAD: &str =
+    "Check its power, its address, its baud rate and parity, and whether A and B are swapped at its terminals.";
+const FLAKY: &str = "It misses some requests or is busy. Check its wiring and the termination, and leave a longer pause between requests.";
+
+pub(super) fn no_response(case: &Case<'_>) -> Vec<Finding> {
+    let tally = case.tally;
+    let charge = |(party, evidence): (Party, &Evidence)| {
+        let awaited = u64::from(tally.awaited.map(Party::Device) == Some(party));
+        Charge {
+            code: Code::NoResponse,
+            party,
+            units: Vec::new(),
+            evidence: evidence.clone(),
+            out_of: case.asked_of(party).saturating_sub(awaited),
+        }
+    };
+    let charges: Vec<Charge> = tally.of(Code::NoResponse).map(charge).collect();
+    if tally.responses + tally.damaged + tally.noise.bytes == 0 && tally.total(Code::Echo) == 0 {
+        return Charge::together(charges).map(|charge| nothing_but_requests(case, &charge)).into_iter().collect();
+    }
+    // Without times, an echo passes for a retry until it has shown itself to be the habit.
+    if tally.total(Code::Echo) > 3
+        && tally.total(Code::NoResponse) <= 4
+        && tally.total(Code::Echo) + 4 >= tally.requests.saturating_sub(4)
+    {
+        return Vec::new();
+    }
+    let (dead, flaky): (Vec<Charge>, Vec<Charge>) =
+        charges.into_iter().partition(|charge| case.sent_by(charge.party) == 0);
+    let grouped = |charges: Vec<Charge>| {
+        if charges.len() > FEW_PARTIES { Charge::together(charges).into_iter().collect() } else { charges }
+    };
+    let (dead, flaky) = (grouped(dead), grouped(flaky));
+    dead.iter()
+        .map(|charge| never_answers(case, charge))
+        .chain(flaky.iter().map(|charge| sometimes_answers(case, charge)))
+        .collect()
+}
+
+/// Silence from everybody proves nothing about anybody, unless the master's retries show that it hears nothing either.
+fn nothing_but_requests(case: &Case<'_>, charge: &Charge) -> Finding {
+    let retries: u64 = case.tally.units.iter().map(|(_, unit)| unit.retries).sum();
+    let polls: u64 = case.tally.polls.sorted().iter().map(|(_, poll)| poll.count).sum();
+    let requests = counted(case.tally.requests, "request");
+    if polls >= 3 && retries * 2 >= polls {
+        let text = format!("Nothing answers any of {requests}, and the master keeps retrying.");
+        let advice = "Check the devices' power, swapped A and B, and that their baud rate and parity are the master's.";
+        return case.finding(charge, text, advice);
+    }
+    let text = format!(
+        "Only requests were heard ({}): this is a capture of one direction only, or else nothing answers.",
+        case.tally.requests
+    );
+    let advice = format!(
+        "On RS422 or a tapped UART, listen to both wires: `tap485 live PORT1 PORT2`. If the tap is on a two-wire bus, then {} {} silent: \
+         check power, address, line settings and swapped A and B.",
+        if charge.units.len() == 1 { "unit" } else { "units" }.to_owned() + " " + &unit_list(&charge.units),
+        if charge.units.len() == 1 { "is" } else { "are" }
+    );
+    Finding { severity: Severity::Info, ..case.finding(charge, text, advice) }
+}
+
+fn never_answers(case: &Case<'_>, charge: &Charge) -> Finding {
+    let requests = counted(charge.evidence.count, "request");
+    if charge.party == Party::Bus {
+        let text = format!("Units {} never answer ({requests}).", unit_list(&charge.units));
+        let advice = "If the master is scanning for devices, or polls addresses that are not in use, this only costs time. \
+                      Otherwise look for what they share: a cable segment, a power supply or their line settings.";
+        return Finding { severity: Severity::Warning, ..case.finding(charge, text, advice) };
+    }
+    case.finding(charge, format!("{} never answers ({requests}).", case.subject(charge)), DEAD)
+}
+
+fn sometimes_answers(case: &Case<'_>, charge: &Charge) -> Finding {
+    let unit = if let Party::Device(station) = charge.party { case.tally.units.get(station) } else { None };
+    match unit.and_then(|unit| unit.moved_at) {
+        Some(n) => {
+            let text = format!(
+                "{} has been silent since #{n} changed its address, line settings or protocol.",
+                case.subject(charge)
+            );
+            case.finding(charge, text, "Set the master to the new settings.")
+        }
+        None => case.finding(
+            charge,
+            format!("{} leaves requests unanswered, {}.", case.subject(charge), charge.how_often()),
+            FLAKY,
+        ),
+    }
+}
+
+pub(super) fn late_response(case: &Case<'_>) -> Vec<Finding> {
+    case.each(Code::LateResponse, Case::sent_by, |charge| {
+        let example = Some(charge.commonest()).filter(|latency| !latency.is_empty()).map(|latency| format!(" (the first after {latency})"));
+        let text = format!("{} answers after the master has moved on, {}{}.", case.subject(charge), charge.how_often(), example.unwrap_or_default());
+        (text, "Raise the master's timeout above the device's worst latency. A late answer can collide, or be taken for the next request's.".to_owned())
+    })
+}

@@ -1,0 +1,172 @@
+//! Faults that keep the listener itself from reading the bus.
+
+use super::{Case, Charge, Finding, Severity};
+use crate::analysis::evidence::{Evidence, Party};
+use crate::capture::event::LossCause;
+use crate::capture::garbage::Look;
+use crate::capture::line::Parity;
+use crate::framing::Noise;
+use crate::record::problem::Code;
+use crate::text::{counted, spaced_hex};
+
+const SWAP: &str = "Exchange A and B; makers disagree on which is which.";
+const RAW: &str = "Look at it with --protocol raw.";
+
+pub(super) fn unreadable(case: &Case<'_>) -> Vec<Finding> {
+    let (tally, noise) = (case.tally, &case.tally.noise);
+    let Some(mut charge) = case.charges(Code::Unreadable, Case::sent_by).pop() else {
+        return wrong_parity(case).into_iter().collect();
+    };
+    // A device that is only ever followed by noise is the one with the other settings.
+    let garbled = tally
+        .units
+        .iter()
+        .filter(|(_, unit)| unit.responses == 0 && unit.garbled >= 2 && unit.garbled * 10 >= noise.runs * 8);
+    let culprit = garbled.map(|(station, _)| station).next().filter(|_| noise.explained.is_none());
+    charge.party = culprit.map_or(Party::Bus, Party::Device);
+    let heard = tally.bytes - tally.searching_bytes;
+    let what = match culprit {
+        Some(station) => format!("What follows requests to {} makes no frames", case.name(station)),
+        None => format!("{} of {} make no frames", noise.bytes, counted(heard, "byte")),
+    };
+    let (cause, advice) = cause(case, culprit.is_some());
+    let severity = match noise.bytes * 100 / heard.max(1) {
+        _ if culprit.is_some() => Severity::Error,
+        _ if noise.bytes < 4 => Severity::Info,
+        50.. if tally.frames < 10 || case.is_all_garbage() => Severity::Error,
+        2.. if noise.runs > 2 || tally.frames < 20 => Severity::Warning,
+        _ => Severity::Info,
+    };
+    vec![Finding { severity, ..case.finding(&charge, format!("{what}. {cause}."), advice) }]
+}
+
+/// The likeliest cause, and what to try.
+fn cause(case: &Case<'_>, one_device: bool) -> (String, String) {
+    let (tally, noise) = (case.tally, &case.tally.noise);
+    let others_read = tally.frames >= 10 && !one_device && !case.is_all_garbage();
+    let rate = |percent: u32| {
+        let guess =
+            case.conditions.line.map(|line| format!("Try {} baud", u64::from(line.baud) * 100 / u64::from(percent)));
+        let way = if percent > 100 { "Try a lower rate" } else { "Try a higher rate" };
+        match one_device {
+            true => "Set that device to the master's baud rate.".to_owned(),
+            false => {
+                format!("{}, or leave out --baud on `tap485 live` to have it found.", guess.as_deref().unwrap_or(way))
+            }
+        }
+    };
+    let has_parity = case.conditions.line.is_some_and(|line| line.format.parity != Parity::None);
+    let (cause, advice) = match (noise.explained, noise.garbage.look(), noise.signature()) {
+        (Some((Noise::InvertedRequest, _)), ..) => {
+            ("They are exactly the request as it reads with A and B swapped".to_owned(), SWAP.to_owned())
+        }
+        (Some((Noise::RequestAtRate(percent), _)), ..) => {
+            (format!("They are exactly the request as it reads at {percent}% of its baud rate"), rate(percent.into()))
+        }
+        (_, Look::TooLittle, _) => ("They are too few to tell why".to_owned(), "Capture for longer.".to_owned()),
+        (_, Look::Stretched(8..), _) if others_read => (
+            "They are zeros, so the line is being held low".to_owned(),
+            "Check the bias, and for a driver that stays on.".to_owned(),
+        ),
+        (_, Look::Stretched(times), _) => (
+            format!("A wrong baud rate is likeliest: the receiver runs about {times} times as fast as the sender"),
+            rate(100 * times),
+        ),
+        (_, Look::SevenBits(parity), _) => (
+            "Wrong parity is likeliest: they are text with seven data bits".to_owned(),
+            format!("Try --line 7{}1.", if parity == Parity::Even { 'E' } else { 'O' }),
+        ),
+        (_, Look::Text, _) => ("Another protocol is likeliest, as they are text".to_owned(), RAW.to_owned()),
+        (_, _, Some(opening)) if others_read => (
+            format!("Another protocol shares the wire: its messages begin with {}", spaced_hex(&opening)),
+            format!("That may be by design. {RAW}"),
+        ),
+        _ if others_read => (
+            "Other frames read well, so collisions or interference are likelier than a wrong baud rate or parity"
+                .to_owned(),
+            "Look for a second master or two devices at one address, and check termination and bias.".to_owned(),
+        ),
+        (_, Look::Inverted, _) => (
+            "Swapped A and B is likeliest, as they are mostly one-bits".to_owned(),
+            format!("{SWAP} If that fails, try a higher baud rate."),
+        ),
+        _ if has_parity && tally.line_errors * 4 >= noise.bytes => (
+            "Wrong parity is likeliest, as many have line errors".to_owned(),
+            "Try --line 8N1, which reads every parity.".to_owned(),
+        ),
+        _ if one_device => (
+            "Its baud rate or parity is likeliest to differ from the master's".to_owned(),
+            "Set that device to the master's line settings.".to_owned(),
+        ),
+        (_, _, opening)
+            if noise.garbage.is_sparse()
+                || opening.is_some_and(|opening| KNOWN_OPENINGS.iter().any(|known| opening.starts_with(known))) =>
+        {
+            ("Another protocol is likeliest, as they do not look misread".to_owned(), RAW.to_owned())
+        }
+        _ => (
+            "Too low a baud rate is likeliest, and else another protocol".to_owned(),
+            format!("{} If no rate works: {}", rate(50), RAW.to_lowercase()),
+        ),
+    };
+    (cause, advice)
+}
+
+/// BACnet MS/TP, battery monitors, HDLC, M-Bus and DL/T 645, DNP3, and the common AA 55.
+const KNOWN_OPENINGS: [&[u8]; 7] =
+    [b"\x55\xff", b"\x55\xaa", b"\x7e", b"\x68", b"\xfe\xfe\xfe", b"\x05\x64", b"\xaa\x55"];
+
+fn wrong_parity(case: &Case<'_>) -> Option<Finding> {
+    let evidence: &Evidence = &case.tally.frames_with_line_errors;
+    let charge = Charge {
+        code: Code::Unreadable,
+        party: Party::Bus,
+        units: Vec::new(),
+        evidence: evidence.clone(),
+        out_of: case.tally.frames,
+    };
+    let text = format!(
+        "Frames have a good checksum but line errors, {}. Wrong parity at the listener is likeliest.",
+        charge.how_often()
+    );
+    let finding =
+        case.finding(&charge, text, "Give --line 8E1 or 8O1, or leave out --baud and --line to have them found.");
+    (evidence.count > 0).then_some(Finding { severity: Severity::Info, ..finding })
+}
+
+pub(super) fn tcp_framing(case: &Case<'_>) -> Vec<Finding> {
+    let mut findings = case.each(Code::TcpFraming, Case::sent_by, |charge| {
+        let text = format!("Frames have a Modbus TCP header and no CRC, {}. Serial devices ignore them.", charge.how_often());
+        (text, "The gateway passes TCP through unchanged. Set it to convert Modbus TCP to RTU, or set the client to \"RTU over TCP\".".to_owned())
+    });
+    findings
+        .iter_mut()
+        .filter(|finding| finding.count * 2 > case.tally.frames)
+        .for_each(|finding| finding.severity = Severity::Error);
+    findings
+}
+
+pub(super) fn capture_loss(case: &Case<'_>) -> Vec<Finding> {
+    let (mut texts, mut advice, mut evidence): (Vec<String>, Vec<&str>, Evidence) = Default::default();
+    case.tally.of(Code::CaptureLoss).for_each(|(_, more)| evidence.merge(more));
+    for (cause, amount) in case.conditions.lost() {
+        let (measure, remedy) = match cause {
+            LossCause::Overrun => ("time", "Use an adapter with a larger buffer, or a less busy computer."),
+            LossCause::Backlog => {
+                ("byte", "Whatever read the output was too slow: record with --write, and decode afterwards.")
+            }
+            LossCause::Disconnected => ("time", "Check the cable to the adapter or gateway."),
+            LossCause::Missing => ("byte", "Capture again with a larger buffer and no snapshot length."),
+        };
+        texts.push(format!("{} ({})", cause.text(), counted(amount, measure)));
+        advice.push(remedy);
+    }
+    evidence.count = evidence.count.max(1);
+    let charge = Charge { code: Code::CaptureLoss, party: Party::Bus, units: Vec::new(), evidence, out_of: 0 };
+    let finding = case.finding(
+        &charge,
+        format!("The capture has gaps, which are no fault of the bus: {}.", texts.join("; ")),
+        advice.join(" "),
+    );
+    (!texts.is_empty()).then_some(Finding { severity: Severity::Warning, ..finding }).into_iter().collect()
+}

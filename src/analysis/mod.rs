@@ -1,0 +1,9 @@
+//! What the records add up to: statistics, findings and the filter. All of it streams, in bounded memory.
+
+pub(crate) mod evidence;
+pub(crate) mod filter;
+pub(crate) mod findings;
+mod noise;
+pub(crate) mod polls;
+pub(crate) mod report;
+pub(crate) mod tally;

@@ -1,0 +1,83 @@
+//! What the master asks of each device, and how often.
+
+use rustc_hash::FxHashMap;
+
+use crate::device::Station;
+use crate::protocol::modbus::access::{self, Span};
+use crate::record::Record;
+use crate::time::Nanos;
+
+/// An address scan asks for ever new things. Past this, what was asked only once makes room.
+const MOST_POLLS: usize = 4096;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct PollKey {
+    pub station: Station,
+    pub function: u8,
+    pub span: Option<Span>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Poll {
+    name: Box<str>,
+    is_write: bool,
+    pub count: u64,
+    first: Option<Nanos>,
+    last: Option<Nanos>,
+}
+
+impl Poll {
+    /// "read holding 100..109"
+    pub fn what(&self, key: &PollKey) -> String {
+        key.span.map_or(self.name.to_lowercase(), |span| {
+            format!("{} {}", if self.is_write { "write" } else { "read" }, span.text())
+        })
+    }
+
+    /// The mean.
+    pub fn period(&self) -> Option<Nanos> {
+        Some((self.last? - self.first?).checked_div(self.count as Nanos - 1)?).filter(|&period| period > 0)
+    }
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Polls {
+    polls: FxHashMap<PollKey, Poll>,
+    turned_away: usize,
+}
+
+impl Polls {
+    #[inline]
+    pub fn add(&mut self, station: Station, request: &Record<'_>) {
+        let Some(function) = request.function() else { return };
+        let span =
+            request.pdus().and_then(|pdus| access::read_span(pdus.own()).or_else(|| access::write_span(pdus.own())));
+        let (key, at) = (PollKey { station, function, span }, request.start());
+        if let Some(poll) = self.polls.get_mut(&key) {
+            (poll.count, poll.last) = (poll.count + 1, at);
+        } else if self.polls.len() < MOST_POLLS {
+            self.polls.insert(
+                key,
+                Poll {
+                    name: request.function_name().into(),
+                    is_write: request.is_write(),
+                    count: 1,
+                    first: at,
+                    last: at,
+                },
+            );
+        } else {
+            self.turned_away += 1;
+            if self.turned_away.is_multiple_of(MOST_POLLS) {
+                self.polls.retain(|_, poll| poll.count > 1);
+            }
+        }
+    }
+
+    /// In order of device, function and address.
+    pub fn sorted(&self) -> Vec<(&PollKey, &Poll)> {
+        let mut polls: Vec<(&PollKey, &Poll)> = self.polls.iter().collect();
+        polls.sort_by_key(|&(key, _)| key);
+        polls
+    }
+}

@@ -1,0 +1,236 @@
+//! Everything that `report` says, as data. Its fields are the keys of the JSON form, so they are only added to.
+
+use serde::Serialize;
+
+use super::findings::{Finding, Severity, diagnose};
+use super::polls::PollKey;
+use super::tally::{Tally, Unit};
+use crate::capture::event::Clock;
+use crate::device::Station;
+use crate::device::map::Map;
+use crate::device::values::Grounds;
+use crate::pipeline::Conditions;
+use crate::protocol::Protocol;
+use crate::protocol::modbus::access::Span;
+use crate::text::counted;
+use crate::time::{millis, seconds, span_text};
+
+#[derive(Serialize)]
+pub(crate) struct Report {
+    pub verdict: String,
+    pub bytes: u64,
+    pub records: u64,
+    pub frames: u64,
+    pub damaged: u64,
+    pub protocols: Vec<&'static str>,
+    pub line: Option<String>,
+    pub duration_s: Option<f64>,
+    /// The share of the time that the wire was busy, from 0 to 1.
+    pub load: Option<f64>,
+    pub resolution_ms: Option<f64>,
+    pub findings: Vec<Finding>,
+    pub units: Vec<UnitRow>,
+    pub polls: Vec<PollRow>,
+    pub notes: Vec<String>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct UnitRow {
+    pub unit: u8,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub server: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub device: Option<String>,
+    /// Maps that its traffic fits, on evidence too weak to apply one.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub suggested: Vec<String>,
+    pub requests: u64,
+    pub responses: u64,
+    pub answered: u64,
+    pub answered_share: Option<f64>,
+    pub exceptions: u64,
+    pub damaged: u64,
+    pub latency_ms: Option<Latencies>,
+}
+
+#[derive(Clone, Copy, Serialize)]
+pub(crate) struct Latencies {
+    pub median: f64,
+    pub p95: f64,
+    pub max: f64,
+}
+
+#[derive(Serialize)]
+pub(crate) struct PollRow {
+    pub unit: u8,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub server: Option<String>,
+    pub function: u8,
+    pub what: String,
+    pub table: Option<&'static str>,
+    pub address: Option<u16>,
+    pub quantity: Option<u16>,
+    pub count: u64,
+    pub period_s: Option<f64>,
+}
+
+impl Report {
+    /// `known` are the maps that may be suggested.
+    pub fn new(tally: &Tally, conditions: &Conditions, known: &[Map]) -> Self {
+        let findings = diagnose(tally, conditions);
+        let polls = tally.polls.sorted();
+        let server = |station: Station| conditions.server(station).map(str::to_owned);
+        let unit_row = |(station, unit): (Station, &Unit)| {
+            let own = polls[polls.partition_point(|(key, _)| key.station < station)..]
+                .iter()
+                .take_while(|(key, _)| key.station == station);
+            let latency = |quantile: f64| unit.latency(quantile).map(millis);
+            UnitRow {
+                unit: station.unit,
+                server: server(station),
+                device: unit.binding.as_ref().map(|binding| binding.map.name().to_owned()),
+                suggested: suggestions(unit, &own.map(|&(key, _)| *key).collect::<Vec<PollKey>>(), known),
+                requests: unit.requests,
+                responses: unit.responses,
+                answered: unit.answered,
+                answered_share: tally.answered_share(station, unit),
+                exceptions: unit.exceptions,
+                damaged: unit.damaged,
+                latency_ms: latency(0.5).zip(latency(0.95)).zip(latency(1.0)).map(|((median, p95), max)| Latencies {
+                    median,
+                    p95,
+                    max,
+                }),
+            }
+        };
+        let units: Vec<UnitRow> = tally.units.iter().map(unit_row).collect();
+        // Among much else, what was asked once or twice is a command and no poll.
+        let least = 1 + u64::from(polls.len() > 8) + u64::from(polls.len() > 200);
+        let polls = polls.iter().filter(|(_, poll)| poll.count >= least).map(|(key, poll)| PollRow {
+            unit: key.station.unit,
+            server: server(key.station),
+            function: key.function,
+            what: poll.what(key),
+            table: key.span.map(|span| span.table.name()),
+            address: key.span.map(|span| span.first),
+            quantity: key.span.map(|span| span.count),
+            count: poll.count,
+            period_s: poll.period().map(seconds),
+        });
+        Self {
+            verdict: verdict(tally, &findings),
+            bytes: tally.bytes,
+            records: tally.records,
+            frames: tally.frames,
+            damaged: tally.damaged,
+            protocols: Protocol::ALL
+                .into_iter()
+                .filter(|&protocol| tally.protocols[protocol as usize] > 0)
+                .map(Protocol::name)
+                .collect(),
+            line: conditions.line.map(|line| line.to_string()),
+            duration_s: tally.duration().map(seconds),
+            load: tally
+                .duration()
+                .filter(|_| conditions.servers.is_empty())
+                .and_then(|duration| conditions.load(tally.bytes, duration)),
+            resolution_ms: conditions.resolution.map(millis),
+            notes: notes(tally, conditions, &units),
+            polls: polls.collect(),
+            findings,
+            units,
+        }
+    }
+
+    pub fn has_faults(&self) -> bool {
+        self.findings.iter().any(|finding| finding.severity >= Severity::Warning)
+    }
+}
+
+pub(crate) fn verdict(tally: &Tally, findings: &[Finding]) -> String {
+    let count = |severity: Severity| findings.iter().filter(|finding| finding.severity == severity).count() as u64;
+    let answering = tally.units.iter().filter(|(_, unit)| unit.responses > 0).count() as u64;
+    let heard = if answering == 1 { "1 device answers".to_owned() } else { format!("{answering} devices answer") };
+    match (count(Severity::Error), count(Severity::Warning)) {
+        (0, 0) if tally.bytes == 0 => "Nothing was heard.".to_owned(),
+        (0, 0) if tally.frames == 0 => "No frames were found.".to_owned(),
+        (0, 0) if tally.protocols[Protocol::Raw as usize] > 0 => {
+            "Raw bytes were split on silence, and not judged.".to_owned()
+        }
+        (0, 0) if tally.responses == 0 => {
+            "Only requests were heard, so nothing can be said about the devices.".to_owned()
+        }
+        (0, 0) if tally.requests == 0 => {
+            "Only answers were heard: a capture of one direction only. Their addresses are unknown.".to_owned()
+        }
+        (0, 0) if tally.frames < 10 => format!("No fault shows in these {}.", counted(tally.frames, "frame")),
+        (0, 0) => format!("The bus is healthy: {heard}."),
+        (0, warnings) => format!("The bus has trouble: {}; {heard}.", counted(warnings, "warning")),
+        (errors, 0) => format!("The bus has a fault: {}; {heard}.", counted(errors, "error")),
+        (errors, warnings) => {
+            format!("The bus has a fault: {} and {}; {heard}.", counted(errors, "error"), counted(warnings, "warning"))
+        }
+    }
+}
+
+/// The maps that name all that is read from a unit, where some of that is typical of them.
+pub(crate) fn suggestions(unit: &Unit, polls: &[PollKey], known: &[Map]) -> Vec<String> {
+    let spans: Vec<Span> = polls.iter().filter_map(|key| key.span).collect();
+    let fits = |map: &&Map| {
+        let map = map.contents();
+        let is_named = |span: &Span| {
+            let registers = map.within(*span);
+            registers.first().is_some_and(|first| first.address == span.first)
+                && registers.last().is_some_and(|last| last.last() == span.last())
+        };
+        let typical = spans.iter().any(|&span| map.typical.iter().any(|area| area.touches(span)));
+        let supported = |key: &PollKey| {
+            map.rules.functions.is_empty()
+                || map.rules.functions.contains(&key.function)
+                || map.function(key.function).is_some()
+        };
+        typical && spans.iter().all(is_named) && polls.iter().all(supported)
+    };
+    known
+        .iter()
+        .filter(|_| unit.binding.is_none() && unit.answered > unit.exceptions)
+        .filter(fits)
+        .map(|map| map.name().to_owned())
+        .collect()
+}
+
+fn notes(tally: &Tally, conditions: &Conditions, units: &[UnitRow]) -> Vec<String> {
+    let mut notes: Vec<String> = Vec::new();
+    for (n, station, summary) in &tally.changes {
+        notes.push(format!("At #{n}, unit {}: {summary}.", conditions.station_name(*station)));
+    }
+    for ((station, unit), row) in tally.units.iter().zip(units) {
+        let name = conditions.station_name(station);
+        match (&unit.binding, row.suggested.first()) {
+            (Some(binding), _) if binding.grounds == Grounds::Recognised => {
+                notes.push(format!("Unit {name} named itself as {}.", binding.map.name()))
+            }
+            (_, Some(first)) => notes.push(format!(
+                "Unit {name} is polled like {}. If it is one, add -d {}={first}.",
+                row.suggested.join(" or "),
+                row.unit
+            )),
+            _ => {}
+        }
+    }
+    if tally.searching_bytes > 0 {
+        notes.push(format!(
+            "{} heard while searching for the baud rate are not judged.",
+            counted(tally.searching_bytes, "byte")
+        ));
+    }
+    if units.iter().any(|row| row.latency_ms.is_some()) {
+        let resolution = span_text(conditions.resolution.unwrap_or(0));
+        notes.push(match conditions.clock {
+            Clock::Stamps => format!("Latencies are between the stamps of lines or packets (resolution {resolution}), so they include sending time."),
+            _ if conditions.char_time == 0 => format!("Latencies have a resolution of about {resolution} and include sending time; --baud would take that out."),
+            _ => format!("Latencies have a resolution of about {resolution}."),
+        });
+    }
+    notes
+}
