@@ -7,6 +7,7 @@ mod capture;
 mod device;
 mod encoding;
 mod framing;
+mod output;
 mod pairing;
 mod pipeline;
 mod protocol;

@@ -1,0 +1,45 @@
+//! A line for each record, in the format that was asked for.
+
+use super::text::{Text, TimeColumn};
+use super::{csv, json};
+use crate::record::Record;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Format {
+    #[default]
+    Text,
+    #[value(alias = "json")]
+    Jsonl,
+    Csv,
+}
+
+pub(crate) struct Lines {
+    format: Format,
+    text: Text,
+    headed: bool,
+}
+
+impl Lines {
+    pub fn new(format: Format, colour: bool, time: TimeColumn) -> Self {
+        Self { format, text: Text::new(colour, time), headed: false }
+    }
+
+    #[inline]
+    pub fn write(&mut self, record: &Record<'_>, out: &mut String) {
+        match self.format {
+            Format::Text => self.text.write(record, out),
+            Format::Jsonl => json::write(record, out),
+            Format::Csv => {
+                self.head(out);
+                csv::write(record, out);
+            }
+        }
+    }
+
+    /// CSV has its headings even if no record follows.
+    pub fn head(&mut self, out: &mut String) {
+        if self.format == Format::Csv && !std::mem::replace(&mut self.headed, true) {
+            out.push_str(csv::RECORD_HEADINGS);
+        }
+    }
+}
