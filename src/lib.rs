@@ -12,5 +12,7 @@ mod pairing;
 mod pipeline;
 mod protocol;
 mod record;
+mod sim;
 mod text;
 mod time;
+mod tui;
