@@ -1,9 +1,31 @@
 //! tap485 listens to an RS485 bus, finds its frames, pairs requests with answers and names every value.
-
-#![allow(dead_code, unused_imports)]
+//!
+//! Most people want the `tap485` program. The library is its core: a [`Pipeline`] takes the bytes of a
+//! bus, in reads of any size, and gives [`Record`]s. A [`Map`] names a device's registers.
+//!
+//! ```
+//! use tap485::{Map, Pipeline, Role, Settings};
+//!
+//! let sensor = Map::built_in("protronix-nlii").unwrap();
+//! let mut pipeline = Pipeline::new(Settings::default().device(1, sensor));
+//!
+//! let mut answers = Vec::new();
+//! let mut keep = |record: &tap485::Record<'_>| {
+//!     if record.role() == Some(Role::Response) {
+//!         answers.push(record.summary());
+//!     }
+//! };
+//! // Reads need not be frames: the first ends inside the answer.
+//! pipeline.feed(None, b"\x01\x04\x75\x31\x00\x02\x3a\x08\x01\x04", &mut keep);
+//! pipeline.feed(None, b"\x04\x03\xd4\x01\x4f\xfb\x9c", &mut keep);
+//! pipeline.finish(&mut keep);
+//!
+//! assert_eq!(answers, ["CO2 980 ppm, Humidity 33.5 %"]);
+//! ```
 
 mod analysis;
 mod capture;
+mod cli;
 mod device;
 mod encoding;
 mod framing;
@@ -16,3 +38,13 @@ mod sim;
 mod text;
 mod time;
 mod tui;
+
+#[doc(hidden)]
+pub use cli::run_program;
+pub use device::error::MapError;
+pub use device::map::Map;
+pub use pipeline::{Pipeline, Settings};
+pub use protocol::field::Field;
+pub use protocol::value::Value;
+pub use protocol::{Protocol, Role};
+pub use record::{Record, Status};

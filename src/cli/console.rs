@@ -1,0 +1,116 @@
+//! Standard output, standard error and Ctrl-C. Results go to the first, and everything else to the second.
+
+use std::io::{self, IsTerminal, Write};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock, Mutex};
+
+use anyhow::{Context, Result};
+use indicatif::ProgressBar;
+
+use crate::capture::Remark;
+use crate::capture::live::serial::os;
+use crate::output::report::Page;
+use crate::text::harmless;
+
+const PAGE_WIDTH: usize = 100;
+const CHUNK: usize = 1 << 16;
+
+static STOP: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+/// Messages must step around it while it is shown.
+static PROGRESS: Mutex<Option<ProgressBar>> = Mutex::new(None);
+
+/// A signal only raises a flag, so that every command ends in good order.
+pub(super) fn catch_signals() -> Result<()> {
+    for &signal in os::STOP_SIGNALS {
+        signal_hook::flag::register(signal, Arc::clone(&STOP))?;
+    }
+    for &signal in os::IGNORED_SIGNALS {
+        signal_hook::flag::register(signal, Arc::default())?;
+    }
+    Ok(())
+}
+
+pub(super) fn is_interrupted() -> bool {
+    STOP.load(Ordering::Relaxed)
+}
+
+pub(super) fn set_progress(bar: Option<ProgressBar>) {
+    if let Ok(mut shown) = PROGRESS.lock() {
+        std::mem::replace(&mut *shown, bar).inspect(ProgressBar::finish_and_clear);
+    }
+}
+
+/// With nowhere to say it, there is nothing more to do about a message.
+pub(super) fn say_plainly(text: &str) {
+    let write = || drop(io::stderr().write_all(text.as_bytes()));
+    match PROGRESS.lock().ok().and_then(|bar| bar.clone()) {
+        Some(bar) => bar.suspend(write),
+        None => write(),
+    }
+}
+
+fn say(kind: &str, text: &str) {
+    let lines: Vec<_> = text.lines().map(harmless).collect();
+    say_plainly(&format!("tap485: {kind}{}\n", lines.join("\n")));
+}
+
+pub(super) fn note(text: &str) {
+    say("", text);
+}
+
+pub(super) fn remark(remark: &Remark) {
+    match remark {
+        Remark::Note(text) => note(text),
+        Remark::Warning(text) => say("warning: ", text),
+    }
+}
+
+pub(super) fn error(error: &anyhow::Error) {
+    say("error: ", &format!("{error:#}"));
+}
+
+/// <https://no-color.org>
+pub(super) fn wants_colour() -> bool {
+    std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+        && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+}
+
+pub(super) fn has_terminal() -> bool {
+    io::stdout().is_terminal()
+}
+
+pub(super) fn page(stream: &impl IsTerminal) -> Page {
+    let columns = stream
+        .is_terminal()
+        .then(crossterm::terminal::size)
+        .and_then(Result::ok)
+        .map(|(columns, _)| usize::from(columns));
+    Page {
+        width: columns.filter(|&columns| columns >= 40).unwrap_or(PAGE_WIDTH).min(PAGE_WIDTH),
+        colour: stream.is_terminal() && wants_colour(),
+    }
+}
+
+pub(super) fn print(text: &str) -> Result<()> {
+    let mut out = io::stdout().lock();
+    out.write_all(text.as_bytes()).and_then(|()| out.flush()).context("cannot write the output")
+}
+
+/// Text on its way to standard output, written in large pieces.
+#[derive(Default)]
+pub(super) struct Printer {
+    pub text: String,
+}
+
+impl Printer {
+    #[inline]
+    pub fn flush_if_full(&mut self) -> Result<()> {
+        if self.text.len() >= CHUNK { self.flush() } else { Ok(()) }
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        let outcome = if self.text.is_empty() { Ok(()) } else { print(&self.text) };
+        self.text.clear();
+        outcome
+    }
+}

@@ -1,0 +1,70 @@
+//! The command line: arguments are parsed, checked into ready objects, and handed to one file for each command.
+
+mod args;
+mod console;
+mod decode;
+mod demo;
+mod export;
+mod input;
+mod live;
+mod manual;
+mod maps;
+mod options;
+mod ports;
+mod report;
+mod session;
+mod values;
+mod view;
+mod wireshark;
+
+use std::io::{self, ErrorKind};
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::Parser;
+
+use args::{Arguments, Command};
+
+const FAULTS_FOUND: u8 = 1;
+const FAILED: u8 = 2;
+
+/// The whole program, for `main`. It is no part of the library's API.
+pub fn run_program() -> ExitCode {
+    match run() {
+        Ok(status) => status,
+        // Whoever read the output has all that they wanted.
+        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            console::error(&error);
+            ExitCode::from(FAILED)
+        }
+    }
+}
+
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error.root_cause().downcast_ref::<io::Error>().is_some_and(|cause| cause.kind() == ErrorKind::BrokenPipe)
+}
+
+fn run() -> Result<ExitCode> {
+    console::catch_signals()?;
+    if wireshark::is_called_by_wireshark() {
+        return wireshark::serve().map(|()| ExitCode::SUCCESS);
+    }
+    match Arguments::parse().command {
+        Command::Report(arguments) => {
+            return report::run(&arguments).map(|failed| ExitCode::from(if failed { FAULTS_FOUND } else { 0 }));
+        }
+        Command::Demo(arguments) => demo::run(&arguments),
+        Command::Ports(arguments) => ports::run(&arguments),
+        Command::Live(arguments) => live::run(arguments),
+        Command::View(arguments) => view::run(&arguments),
+        Command::Decode(arguments) => decode::run(&arguments),
+        Command::Values(arguments) => values::run(&arguments),
+        Command::Export(arguments) => export::run(&arguments),
+        Command::Maps(command) => maps::run(command),
+        Command::Wireshark(command) => wireshark::run(&command),
+        Command::Completions(arguments) => manual::completions(&arguments),
+        Command::Man(arguments) => manual::man(&arguments),
+    }
+    .map(|()| ExitCode::SUCCESS)
+}
