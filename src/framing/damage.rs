@@ -115,7 +115,7 @@ impl Suspect<'_> {
         })
     }
 
-    fn is_end(&self, index: usize) -> bool {
+    pub fn is_end(&self, index: usize) -> bool {
         let strays =
             self.bytes.get(index..).unwrap_or_default().iter().take(MOST_STRAYS).take_while(|&&b| is_stray(b)).count();
         (index..=index + strays).any(|end| self.stops.contains(&end))

@@ -256,6 +256,8 @@ impl Splitter {
                 let (sees_strays, at_capture_end) = (self.vendor.sees_strays(), then == Sequel::CaptureEnd);
                 let suspect = Suspect { bytes: &bytes[start..], stops: &stops, context, sees_strays, at_capture_end };
                 let verdict = if proof { suspect.proven() } else { suspect.apparent(in_garbage) };
+                // Inside another protocol's block, some repair works somewhere by chance.
+                let verdict = verdict.filter(|&(length, _)| start <= strays || suspect.is_end(length));
                 verdict.map(|(length, damaged)| (start, Piece { length, kind: Kind::Damaged(damaged) }))
             };
             let further_in = (strays + 1..burst).filter(|&start| !in_garbage && context.pairer.knows(bytes[start]));
