@@ -12,6 +12,55 @@ macro_rules! put {
 }
 pub(crate) use put;
 
+/// A short ASCII cell, written from the right. Lines are made of many, and this is several times faster than `write!`.
+pub(crate) struct Cell {
+    bytes: [u8; 40],
+    start: usize,
+}
+
+impl Cell {
+    #[inline]
+    pub fn ending(suffix: &str) -> Self {
+        let mut cell = Self { bytes: [b' '; 40], start: 40 };
+        suffix.bytes().rev().for_each(|byte| cell.put(byte));
+        cell
+    }
+
+    #[inline]
+    fn put(&mut self, byte: u8) {
+        self.start -= 1;
+        self.bytes[self.start] = byte;
+    }
+
+    /// `steps` of the last of `places` decimal places.
+    #[inline]
+    pub fn number(mut self, steps: i64, places: u32) -> Self {
+        let mut rest = steps.unsigned_abs();
+        for place in 0.. {
+            if place == places && places > 0 {
+                self.put(b'.');
+            }
+            self.put(b'0' + (rest % 10) as u8);
+            rest /= 10;
+            if rest == 0 && place >= places {
+                break;
+            }
+        }
+        if steps < 0 {
+            self.put(b'-');
+        }
+        self
+    }
+
+    /// With spaces in front up to `width`, and then at least one.
+    #[inline]
+    pub fn push_to(&self, out: &mut String, width: usize) {
+        let start = if width == 0 { self.start } else { (self.start - 1).min(self.bytes.len() - width) };
+        out.push_str(std::str::from_utf8(&self.bytes[start..]).unwrap_or_default());
+    }
+}
+
+#[inline]
 pub(crate) fn push_number(out: &mut String, number: impl itoa::Integer) {
     out.push_str(itoa::Buffer::new().format(number));
 }

@@ -10,15 +10,26 @@ use crate::time::Nanos;
 /// An address scan asks for ever new things. Past this, what was asked only once makes room.
 const MOST_POLLS: usize = 4096;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct PollKey {
     pub station: Station,
     pub function: u8,
     pub span: Option<Span>,
 }
 
+impl PollKey {
+    /// One word hashes and compares much faster than five fields. The function implies the table.
+    #[inline]
+    fn packed(self) -> u64 {
+        let (first, count) = self.span.map_or((0, 0), |span| (span.first, span.count));
+        let station = u64::from(self.station.server) << 8 | u64::from(self.station.unit);
+        station << 40 | u64::from(self.function) << 32 | u64::from(first) << 16 | u64::from(count)
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Poll {
+    pub key: PollKey,
     name: Box<str>,
     is_write: bool,
     pub count: u64,
@@ -28,8 +39,8 @@ pub(crate) struct Poll {
 
 impl Poll {
     /// "read holding 100..109"
-    pub fn what(&self, key: &PollKey) -> String {
-        key.span.map_or(self.name.to_lowercase(), |span| {
+    pub fn what(&self) -> String {
+        self.key.span.map_or(self.name.to_lowercase(), |span| {
             format!("{} {}", if self.is_write { "write" } else { "read" }, span.text())
         })
     }
@@ -42,7 +53,7 @@ impl Poll {
 
 #[derive(Clone, Default)]
 pub(crate) struct Polls {
-    polls: FxHashMap<PollKey, Poll>,
+    polls: FxHashMap<u64, Poll>,
     turned_away: usize,
 }
 
@@ -53,12 +64,13 @@ impl Polls {
         let span =
             request.pdus().and_then(|pdus| access::read_span(pdus.own()).or_else(|| access::write_span(pdus.own())));
         let (key, at) = (PollKey { station, function, span }, request.start());
-        if let Some(poll) = self.polls.get_mut(&key) {
+        if let Some(poll) = self.polls.get_mut(&key.packed()) {
             (poll.count, poll.last) = (poll.count + 1, at);
         } else if self.polls.len() < MOST_POLLS {
             self.polls.insert(
-                key,
+                key.packed(),
                 Poll {
+                    key,
                     name: request.function_name().into(),
                     is_write: request.is_write(),
                     count: 1,
@@ -75,9 +87,9 @@ impl Polls {
     }
 
     /// In order of device, function and address.
-    pub fn sorted(&self) -> Vec<(&PollKey, &Poll)> {
-        let mut polls: Vec<(&PollKey, &Poll)> = self.polls.iter().collect();
-        polls.sort_by_key(|&(key, _)| key);
+    pub fn sorted(&self) -> Vec<&Poll> {
+        let mut polls: Vec<&Poll> = self.polls.values().collect();
+        polls.sort_by_key(|poll| poll.key);
         polls
     }
 }

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::findings::{Finding, Severity, diagnose};
-use super::polls::PollKey;
+use super::polls::{Poll, PollKey};
 use super::tally::{Tally, Unit};
 use crate::capture::event::Clock;
 use crate::device::Station;
@@ -81,15 +81,15 @@ impl Report {
         let polls = tally.polls.sorted();
         let server = |station: Station| conditions.server(station).map(str::to_owned);
         let unit_row = |(station, unit): (Station, &Unit)| {
-            let own = polls[polls.partition_point(|(key, _)| key.station < station)..]
+            let own = polls[polls.partition_point(|poll| poll.key.station < station)..]
                 .iter()
-                .take_while(|(key, _)| key.station == station);
+                .take_while(|poll| poll.key.station == station);
             let latency = |quantile: f64| unit.latency(quantile).map(millis);
             UnitRow {
                 unit: station.unit,
                 server: server(station),
                 device: unit.binding.as_ref().map(|binding| binding.map.name().to_owned()),
-                suggested: suggestions(unit, &own.map(|&(key, _)| *key).collect::<Vec<PollKey>>(), known),
+                suggested: suggestions(unit, &own.map(|poll| poll.key).collect::<Vec<PollKey>>(), known),
                 requests: unit.requests,
                 responses: unit.responses,
                 answered: unit.answered,
@@ -106,11 +106,11 @@ impl Report {
         let units: Vec<UnitRow> = tally.units.iter().map(unit_row).collect();
         // Among much else, what was asked once or twice is a command and no poll.
         let least = 1 + u64::from(polls.len() > 8) + u64::from(polls.len() > 200);
-        let polls = polls.iter().filter(|(_, poll)| poll.count >= least).map(|(key, poll)| PollRow {
+        let polls = polls.iter().copied().filter(|poll| poll.count >= least).map(|poll @ Poll { key, .. }| PollRow {
             unit: key.station.unit,
             server: server(key.station),
             function: key.function,
-            what: poll.what(key),
+            what: poll.what(),
             table: key.span.map(|span| span.table.name()),
             address: key.span.map(|span| span.first),
             quantity: key.span.map(|span| span.count),

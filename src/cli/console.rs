@@ -13,7 +13,6 @@ use crate::output::report::Page;
 use crate::text::harmless;
 
 const PAGE_WIDTH: usize = 100;
-const CHUNK: usize = 1 << 16;
 
 static STOP: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 /// Messages must step around it while it is shown.
@@ -103,11 +102,6 @@ pub(super) struct Printer {
 }
 
 impl Printer {
-    #[inline]
-    pub fn flush_if_full(&mut self) -> Result<()> {
-        if self.text.len() >= CHUNK { self.flush() } else { Ok(()) }
-    }
-
     pub fn flush(&mut self) -> Result<()> {
         let outcome = if self.text.is_empty() { Ok(()) } else { print(&self.text) };
         self.text.clear();

@@ -3,8 +3,9 @@
 use anyhow::Result;
 
 use super::console::Printer;
-use super::input::{Consumer, InputOptions};
+use super::input::InputOptions;
 use super::options::{BusOptions, LineOptions};
+use super::relay::{self, Consumer};
 use crate::analysis::filter::selection::Selection;
 use crate::output::lines::Lines;
 use crate::record::Record;
@@ -21,7 +22,7 @@ pub(super) struct Arguments {
 
 pub(super) struct Listing {
     lines: Lines,
-    pub printer: Printer,
+    printer: Printer,
 }
 
 impl Listing {
@@ -44,12 +45,7 @@ impl Consumer for Listing {
         self.lines.write(record, &mut self.printer.text);
     }
 
-    #[inline]
-    fn between_reads(&mut self) -> Result<()> {
-        self.printer.flush_if_full()
-    }
-
-    fn finish(&mut self) -> Result<()> {
+    fn flush(&mut self) -> Result<()> {
         self.printer.flush()
     }
 }
@@ -57,6 +53,6 @@ impl Consumer for Listing {
 pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let bus = arguments.bus.check(Vec::new())?;
     let mut listing = Listing::new(&arguments.lines);
-    arguments.input.open(&bus.settings)?.analyse(&bus.settings, Selection::new(bus.filter), &mut listing)?;
+    relay::analyse(arguments.input.open(&bus.settings)?, &bus.settings, Selection::new(bus.filter), &mut listing)?;
     listing.head()
 }

@@ -13,14 +13,12 @@ use anyhow::{Context, Result, bail};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::console;
-use crate::analysis::filter::selection::Selection;
 use crate::capture::Remark;
-use crate::capture::event::Sink;
+use crate::capture::event::Event;
 use crate::capture::file::{self, InputFormat, Options, Reading};
 use crate::capture::live::serial::os;
-use crate::pipeline::{Conditions, Pipeline, Settings};
+use crate::pipeline::Settings;
 use crate::protocol::Choice;
-use crate::record::Record;
 
 /// Work that is over sooner needs no progress bar.
 const PROGRESS_DELAY: Duration = Duration::from_millis(400);
@@ -186,7 +184,11 @@ impl Input {
     }
 
     /// Errors of `sink` come back as they are, and the input's own with its name.
-    pub fn read_events(mut self, sink: &mut Sink<'_>, say: &mut dyn FnMut(Remark)) -> Result<()> {
+    pub fn read_events(
+        mut self,
+        mut sink: impl FnMut(Event<'_>) -> Result<()>,
+        say: &mut dyn FnMut(Remark),
+    ) -> Result<()> {
         let (mut sink_failed, name) = (false, &self.name);
         let mut say = |remark: Remark| match remark {
             _ if console::is_interrupted() => {}
@@ -208,7 +210,7 @@ impl Input {
     }
 
     /// With remarks on standard error, and a progress bar unless lines are going to the same terminal.
-    pub fn read_aloud(mut self, prints_lines: bool, sink: &mut Sink<'_>) -> Result<()> {
+    pub fn read_aloud(mut self, prints_lines: bool, sink: impl FnMut(Event<'_>) -> Result<()>) -> Result<()> {
         let shows_progress = io::stderr().is_terminal() && !(prints_lines && console::has_terminal());
         let style = ProgressStyle::with_template("{wide_bar} {percent:>3}% {bytes_per_sec} {eta}")?;
         let bar = self.size.filter(|_| shows_progress).map(|size| ProgressBar::new(size).with_style(style));
@@ -217,38 +219,5 @@ impl Input {
         let outcome = self.read_events(sink, &mut |remark| console::remark(&remark));
         console::set_progress(None);
         outcome
-    }
-
-    /// Whatever was read before an error is still handed to `consumer`.
-    pub fn analyse<C: Consumer>(
-        self,
-        settings: &Settings,
-        mut selection: Selection,
-        consumer: &mut C,
-    ) -> Result<Conditions> {
-        let mut pipeline = Pipeline::new(settings.clone());
-        let outcome = self.read_aloud(C::PRINTS_LINES, &mut |event| {
-            pipeline.take(event, &mut |record| selection.add(record, |record| consumer.add(record)));
-            consumer.between_reads()
-        });
-        pipeline.finish(|record| selection.add(record, |record| consumer.add(record)));
-        selection.finish(|record| consumer.add(record));
-        let finished = consumer.finish();
-        outcome.and(finished).map(|()| pipeline.conditions())
-    }
-}
-
-/// What a command does with records.
-pub(super) trait Consumer {
-    const PRINTS_LINES: bool = false;
-
-    fn add(&mut self, record: &Record<'_>);
-
-    fn between_reads(&mut self) -> Result<()> {
-        Ok(())
-    }
-
-    fn finish(&mut self) -> Result<()> {
-        Ok(())
     }
 }

@@ -68,7 +68,7 @@ pub(super) fn run(mut arguments: Arguments) -> Result<()> {
 fn read_pipe(format: FormatOptions, settings: &Settings, hub: &Arc<Hub>) -> Result<()> {
     let (own_hub, mut needs_stamps) = (Arc::clone(hub), false);
     let input = Input::stdin(format, settings, move || own_hub.is_stopping()).flowing();
-    let mut publish = |event: Event<'_>| {
+    let publish = |event: Event<'_>| {
         // The writer waits while the pipe is full, so nothing need be dropped.
         hub.wait_for_room();
         match event {
@@ -82,6 +82,6 @@ fn read_pipe(format: FormatOptions, settings: &Settings, hub: &Arc<Hub>) -> Resu
         Ok(())
     };
     input
-        .read_events(&mut publish, &mut |remark| hub.say(remark))
+        .read_events(publish, &mut |remark| hub.say(remark))
         .or_else(|error| if hub.is_stopping() { Ok(()) } else { Err(error) })
 }

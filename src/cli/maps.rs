@@ -8,8 +8,9 @@ use anyhow::{Context, Result, bail};
 use encoding_rs::Encoding;
 
 use super::console;
-use super::input::{Consumer, InputOptions};
+use super::input::InputOptions;
 use super::options::{BusOptions, parse_unit};
+use super::relay::{self, Consumer};
 use crate::analysis::filter::selection::Selection;
 use crate::device::import::{Choices, import};
 use crate::device::learn::Learner;
@@ -223,7 +224,7 @@ fn learn(arguments: &Learn) -> Result<()> {
     let mut pupil = Pupil { unit, learner: Learner::default(), heard: [false; 256], server: None, at_several: false };
     let input = arguments.input.open(&bus.settings)?;
     let name = input.name.clone();
-    input.analyse(&bus.settings, Selection::new(bus.filter.clone()), &mut pupil)?;
+    relay::analyse(input, &bus.settings, Selection::new(bus.filter.clone()), &mut pupil)?;
     if pupil.at_several {
         bail!("{name}: several servers have a unit {unit}: choose one with --filter server=ADDRESS");
     }

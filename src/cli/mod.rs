@@ -11,6 +11,7 @@ mod manual;
 mod maps;
 mod options;
 mod ports;
+mod relay;
 mod report;
 mod session;
 mod values;

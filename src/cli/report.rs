@@ -5,8 +5,9 @@ use std::io;
 use anyhow::Result;
 
 use super::console;
-use super::input::{Consumer, InputOptions};
+use super::input::InputOptions;
 use super::options::BusOptions;
+use super::relay::{self, Consumer};
 use crate::analysis::filter::selection::Selection;
 use crate::analysis::report::Report;
 use crate::analysis::tally::Tally;
@@ -43,8 +44,12 @@ impl Consumer for Tally {
 /// True if `--check` has failed.
 pub(super) fn run(arguments: &Arguments) -> Result<bool> {
     let (bus, mut tally) = (arguments.bus.check(Vec::new())?, Tally::default());
-    let conditions =
-        arguments.input.open(&bus.settings)?.analyse(&bus.settings, Selection::for_counting(bus.filter), &mut tally)?;
+    let conditions = relay::analyse(
+        arguments.input.open(&bus.settings)?,
+        &bus.settings,
+        Selection::for_counting(bus.filter),
+        &mut tally,
+    )?;
     if console::is_interrupted() {
         console::note("interrupted: this report covers only what was read so far");
     }

@@ -11,8 +11,8 @@ use anyhow::{Result, anyhow};
 
 use super::console;
 use super::decode::Listing;
-use super::input::Consumer;
 use super::options::{Bus, FileOptions, LineOptions};
+use super::relay::Consumer;
 use crate::analysis::filter::selection::Selection;
 use crate::analysis::report::Report;
 use crate::analysis::tally::Tally;
@@ -207,7 +207,7 @@ impl LinePrinter {
             journal::replay(batch.journal.bytes(), |event| {
                 pipeline.take(event, &mut |record| self.add(record));
                 progress.fetch_add(1, Ordering::Relaxed);
-                self.listing.between_reads()
+                Ok(())
             })?;
             if batch.is_last {
                 pipeline.finish(|record| self.add(record));
@@ -215,9 +215,9 @@ impl LinePrinter {
                 break;
             }
             batch.caught_up.into_iter().for_each(|now| pipeline.pass_time(now, &mut |record| self.add(record)));
-            self.listing.finish()?;
+            self.listing.flush()?;
         }
-        self.listing.finish()?;
+        self.listing.flush()?;
         Ok(Report::new(&self.tally, &pipeline.conditions(), &settings.known))
     }
 }

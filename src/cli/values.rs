@@ -5,8 +5,9 @@ use std::io;
 use anyhow::Result;
 
 use super::console::{self, Printer};
-use super::input::{Consumer, InputOptions};
+use super::input::InputOptions;
 use super::options::BusOptions;
+use super::relay::{self, Consumer};
 use crate::analysis::filter::selection::Selection;
 use crate::output::series::{Format, Series};
 use crate::record::Record;
@@ -43,11 +44,7 @@ impl Consumer for Rows {
         self.series.add(record, &mut self.printer.text);
     }
 
-    fn between_reads(&mut self) -> Result<()> {
-        self.printer.flush_if_full()
-    }
-
-    fn finish(&mut self) -> Result<()> {
+    fn flush(&mut self) -> Result<()> {
         self.printer.flush()
     }
 }
@@ -56,7 +53,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
     let bus = arguments.bus.check(Vec::new())?;
     let names = arguments.name.iter().map(|name| name.trim().to_lowercase()).collect();
     let mut rows = Rows { series: Series::new(arguments.format, arguments.wide, names)?, printer: Printer::default() };
-    arguments.input.open(&bus.settings)?.analyse(&bus.settings, Selection::new(bus.filter), &mut rows)?;
+    relay::analyse(arguments.input.open(&bus.settings)?, &bus.settings, Selection::new(bus.filter), &mut rows)?;
     if rows.series.rows == 0 {
         console::note(
             "no values were found. They need a read with its answer, or a write; and --name needs a map, given with --device",

@@ -63,7 +63,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
 
 fn load(input: Input, speed: Option<f64>, hub: &Hub) -> Result<()> {
     let mut start: Option<(Nanos, Nanos)> = None;
-    let mut publish = |event: Event<'_>| {
+    let publish = |event: Event<'_>| {
         match (event, speed) {
             (Event::Read(read), Some(speed)) => {
                 if let Some(at) = read.at.map(time::bounded) {
@@ -78,5 +78,5 @@ fn load(input: Input, speed: Option<f64>, hub: &Hub) -> Result<()> {
         }
         hub.publish_patiently(event)
     };
-    input.read_events(&mut publish, &mut |remark| hub.say(remark))
+    input.read_events(publish, &mut |remark| hub.say(remark))
 }

@@ -13,6 +13,7 @@ use crate::pairing::{Exchange, Marks};
 use crate::protocol::modbus::Envelope;
 use crate::protocol::modbus::access::{self, Block};
 use crate::protocol::modbus::shape::{Dialects, VendorShapes};
+use crate::protocol::value::Table;
 use crate::protocol::{Message, Protocol, Role, spinel};
 
 /// What a map has to say about one frame.
@@ -31,7 +32,10 @@ struct Device {
 pub(crate) struct Tracker {
     /// The maps that can be recognised.
     identifiable: Vec<Map>,
+    /// The functions whose answers can hold an identity. Any other needs no look without a map.
+    identifying: [bool; 256],
     given: Vec<Option<Arc<Binding>>>,
+    has_maps: bool,
     devices: Stations<Device>,
     /// Broadcast and set-up addresses. `None` where two maps in use claim the same one.
     aliases: Vec<(u8, Option<Arc<Binding>>)>,
@@ -49,9 +53,21 @@ impl Dialects for Vendors<'_> {
 
 impl Tracker {
     pub fn new(known: &[Map], given: &[(u8, Map)]) -> Self {
-        let identifiable = known.iter().filter(|map| map.contents().identity.is_some()).cloned().collect();
-        let mut tracker =
-            Self { identifiable, given: vec![None; 256], devices: Stations::default(), aliases: Vec::new() };
+        let identifiable: Vec<Map> = known.iter().filter(|map| map.contents().identity.is_some()).cloned().collect();
+        let tables = identifiable.iter().filter_map(|map| map.contents().identity.as_ref()?.at).map(|(table, _)| table);
+        let mut identifying = [false; 256];
+        for function in tables.map(|table| if table == Table::Input { 4 } else { 3 }).chain([17, 43, spinel::IDENTIFY])
+        {
+            identifying[usize::from(function)] = true;
+        }
+        let mut tracker = Self {
+            identifiable,
+            identifying,
+            has_maps: false,
+            given: vec![None; 256],
+            devices: Stations::default(),
+            aliases: Vec::new(),
+        };
         given.iter().for_each(|(unit, map)| tracker.give(*unit, Some(map.clone())));
         tracker
     }
@@ -62,10 +78,11 @@ impl Tracker {
             self.devices.iter().map(|(station, _)| station).filter(|station| station.unit == unit).collect();
         stations.into_iter().for_each(|station| *self.devices.slot(station) = None);
         self.given[usize::from(unit)] = map.map(|map| Arc::new(Binding::new(map, Grounds::Given)));
-        self.gather_aliases();
+        self.note_change();
     }
 
-    fn gather_aliases(&mut self) {
+    fn note_change(&mut self) {
+        self.has_maps = true;
         self.aliases.clear();
         for binding in self.given.iter().flatten().chain(self.devices.iter().map(|(_, device)| &device.binding)) {
             for alias in &binding.map.contents().aliases {
@@ -81,6 +98,9 @@ impl Tracker {
 
     #[inline]
     pub fn binding(&self, station: Station) -> Option<&Arc<Binding>> {
+        if !self.has_maps {
+            return None;
+        }
         let alias = || self.aliases.iter().find(|(unit, _)| *unit == station.unit && station.server == 0)?.1.as_ref();
         self.devices
             .get(station)
@@ -94,7 +114,7 @@ impl Tracker {
         if self.given[usize::from(station.unit)].is_none() && !unchanged {
             *self.devices.slot(station) =
                 Some(Box::new(Device { binding: Arc::new(binding), standing: Standing::default() }));
-            self.gather_aliases();
+            self.note_change();
         }
     }
 
@@ -107,6 +127,16 @@ impl Tracker {
         message: Message<'_>,
         exchange: &Exchange,
     ) -> Remarks {
+        let may_identify = message.role == Role::Response
+            && exchange.function.is_some_and(|function| self.identifying[usize::from(function)]);
+        if may_identify || self.binding(station).is_some() {
+            self.consider(station, protocol, message, exchange)
+        } else {
+            Remarks::default()
+        }
+    }
+
+    fn consider(&mut self, station: Station, protocol: Protocol, message: Message<'_>, exchange: &Exchange) -> Remarks {
         let accepted = exchange.exception.is_none() && !exchange.marks.intersects(Marks::UNSURE | Marks::WRONG_SIZE);
         let request = message.request.filter(|_| accepted);
         let Some(envelope) = Envelope::of(protocol) else {

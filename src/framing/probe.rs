@@ -90,8 +90,35 @@ impl Spot<'_> {
         }
     }
 
+    /// The length of the frame that `rtu` would try first, where that is plain without weighing claims.
+    #[inline]
+    fn obvious_length(&self) -> Option<usize> {
+        let (bytes, pairer) = (self.bytes(), self.context.pairer);
+        let pdu = match pairer.open_request() {
+            None if pairer.knows(bytes[0]) && !pairer.hears_answers_only() => {
+                match shape::shape(Role::Request, bytes[0], &bytes[1..], self.context.dialects) {
+                    Shape::Sized { length, fit: Fit::Tight } => length,
+                    _ => return None,
+                }
+            }
+            // Its byte count shows that it is no repeat of the request.
+            Some(request) if bytes[1] <= 4 && bytes[2] != request[2] => {
+                pairer.awaited_length(bytes).filter(|&length| length == 2 + usize::from(bytes[2]))?
+            }
+            _ => return None,
+        };
+        Some(pdu + ENVELOPE)
+    }
+
     #[inline]
     fn rtu(&self) -> Probe {
+        match self.obvious_length().and_then(|length| self.bytes().get(..length)) {
+            Some(frame) if crc::holds(frame) => self.confirm(frame),
+            _ => self.weigh_claims(),
+        }
+    }
+
+    fn weigh_claims(&self) -> Probe {
         let bytes = self.bytes();
         let shape = |role: Role| shape::shape(role, bytes[0], &bytes[1..], self.context.dialects);
         let (request, response) = (shape(Role::Request), shape(Role::Response));

@@ -93,7 +93,7 @@ impl Window {
     }
 
     /// Takes the first `length` bytes. If they are `one_frame`, there was no silence among them.
-    #[inline]
+    #[inline(always)]
     pub fn cut(&mut self, length: usize, one_frame: bool, timing: &mut Timing) -> Cutting<'_> {
         let (start, end) = (self.position, self.position + length as u64);
         let first = self.arrivals[0];

@@ -13,17 +13,19 @@ pub(crate) mod series;
 pub(crate) mod text;
 
 use crate::record::Record;
-use crate::text::push_number;
+use crate::text::Cell;
 use crate::time::{MICRO, Nanos, SECOND};
 
 /// Seconds with a fixed number of places, written from the integer because floats are slow and inexact.
-pub(crate) fn push_seconds(out: &mut String, span: Nanos, places: u32) {
-    let (step, whole) = (SECOND.unsigned_abs() / 10u64.pow(places), 10u64.pow(places));
-    let steps = (span.unsigned_abs() + step / 2) / step;
-    out.push_str(if span < 0 && steps > 0 { "-" } else { "" });
-    push_number(out, steps / whole);
-    out.push('.');
-    out.push_str(&itoa::Buffer::new().format(whole + steps % whole)[1..]);
+#[inline]
+fn seconds_cell(span: Nanos, places: u32, suffix: &str) -> Cell {
+    let step = SECOND / Nanos::pow(10, places);
+    Cell::ending(suffix).number(span.saturating_add(span.signum() * step / 2) / step, places)
+}
+
+#[inline]
+fn push_seconds(out: &mut String, span: Nanos, places: u32) {
+    seconds_cell(span, places, "").push_to(out, 0);
 }
 
 /// Milliseconds to the microsecond.

@@ -1,11 +1,11 @@
 //! A record as one aligned line for people. The UI's rows have the same columns.
 
-use super::push_seconds;
+use super::seconds_cell;
 use crate::framing::Kind;
 use crate::protocol::Role;
 use crate::record::problem::Code;
 use crate::record::{Record, Status};
-use crate::text::push_number;
+use crate::text::{Cell, push_number, put};
 use crate::time::{MILLI, Nanos, SECOND};
 
 pub(crate) const FUNCTION_WIDTH: usize = 15;
@@ -66,30 +66,23 @@ pub(crate) fn arrow(record: &Record<'_>) -> char {
 }
 
 /// Nothing where the source has no times.
-pub(crate) fn write_time(out: &mut String, record: &Record<'_>, column: TimeColumn, previous: Option<Nanos>) {
-    let Some(start) = record.start() else { return };
+#[inline]
+pub(crate) fn time_cell(record: &Record<'_>, column: TimeColumn, previous: Option<Nanos>) -> Cell {
+    let Some(start) = record.start() else { return Cell::ending("") };
     match (column, (column == TimeColumn::Clock).then(|| record.timebase.clock(start)).flatten()) {
-        (_, Some(clock)) => out.push_str(&clock),
-        (TimeColumn::Delta, _) => push_seconds(out, start - previous.unwrap_or(start), 4),
-        _ => push_seconds(out, start - record.timebase.origin, 3),
+        (_, Some(clock)) => Cell::ending(&clock),
+        (TimeColumn::Delta, _) => seconds_cell(start - previous.unwrap_or(start), 4, ""),
+        _ => seconds_cell(start - record.timebase.origin, 3, ""),
     }
 }
 
-pub(crate) fn write_latency(out: &mut String, record: &Record<'_>) {
+#[inline]
+pub(crate) fn latency_cell(record: &Record<'_>) -> Cell {
     match record.facts.exchange.latency() {
-        None => {}
-        Some(latency) if latency < 100 * MILLI - MILLI / 20 => {
-            push_seconds(out, latency * 1000, 1);
-            out.push_str(" ms");
-        }
-        Some(latency) if latency < 10 * SECOND => {
-            push_number(out, (latency + MILLI / 2) / MILLI);
-            out.push_str(" ms");
-        }
-        Some(latency) => {
-            push_seconds(out, latency, 1);
-            out.push_str(" s");
-        }
+        None => Cell::ending(""),
+        Some(latency) if latency < 100 * MILLI - MILLI / 20 => seconds_cell(latency * 1000, 1, " ms"),
+        Some(latency) if latency < 10 * SECOND => seconds_cell(latency * 1000, 0, " ms"),
+        Some(latency) => seconds_cell(latency, 1, " s"),
     }
 }
 
@@ -97,39 +90,27 @@ pub(crate) struct Text {
     colour: bool,
     time: TimeColumn,
     previous: Option<Nanos>,
-    cell: String,
 }
 
 impl Text {
     pub fn new(colour: bool, time: TimeColumn) -> Self {
-        Self { colour, time, previous: None, cell: String::new() }
-    }
-
-    /// Right-aligned. These cells are ASCII, so bytes are columns.
-    #[inline]
-    fn column(&mut self, out: &mut String, width: usize, write: impl FnOnce(&mut String)) {
-        self.cell.clear();
-        write(&mut self.cell);
-        out.push_str(&SPACES[..width.saturating_sub(self.cell.len()).max(1)]);
-        out.push_str(&self.cell);
+        Self { colour, time, previous: None }
     }
 
     pub fn write(&mut self, record: &Record<'_>, out: &mut String) {
         let (tone, sign) = Tone::of(record);
         if self.colour {
-            crate::text::put!(out, "{}", tone.style());
+            put!(out, "{}", tone.style());
         }
-        self.column(out, 6, |cell| push_number(cell, record.number()));
+        Cell::ending("").number(record.number() as i64, 0).push_to(out, 6);
         if record.start().is_some() {
             let (time, previous) = (self.time, std::mem::replace(&mut self.previous, record.start()));
-            self.column(out, if time == TimeColumn::Clock { 14 } else { 10 }, |cell| {
-                write_time(cell, record, time, previous)
-            });
+            time_cell(record, time, previous).push_to(out, if time == TimeColumn::Clock { 14 } else { 10 });
         }
         out.push(' ');
         out.push(sign);
         out.push(arrow(record));
-        self.column(out, 4, |cell| record.unit().into_iter().for_each(|unit| push_number(cell, unit)));
+        record.unit().map_or(Cell::ending(""), |unit| Cell::ending("").number(unit.into(), 0)).push_to(out, 4);
         if let Some(server) = record.server {
             out.push('@');
             out.push_str(server);
@@ -137,9 +118,15 @@ impl Text {
         let function = if record.status() == Status::Noise { "Noise".into() } else { record.function_name() };
         out.push_str("  ");
         out.push_str(&function);
-        out.push_str(&SPACES[..FUNCTION_WIDTH.saturating_sub(function.chars().count())]);
+        out.push_str(
+            &SPACES[..FUNCTION_WIDTH.saturating_sub(if function.is_ascii() {
+                function.len()
+            } else {
+                function.chars().count()
+            })],
+        );
         if record.start().is_some() {
-            self.column(out, 8, |cell| write_latency(cell, record));
+            latency_cell(record).push_to(out, 8);
         }
         out.push_str("  ");
         record.write_meaning(out);
@@ -149,7 +136,7 @@ impl Text {
             out.push(']');
         }
         if self.colour {
-            crate::text::put!(out, "{:#}", tone.style());
+            put!(out, "{:#}", tone.style());
         }
         out.push('\n');
     }

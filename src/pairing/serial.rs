@@ -129,6 +129,13 @@ impl Pairer {
         self.last_request().filter(|_| self.current.state == State::Open && self.current.audience != Audience::All)
     }
 
+    /// The length of the PDU that would answer the open request, if a frame that begins so is that answer.
+    #[inline]
+    pub fn awaited_length(&self, frame: &[u8]) -> Option<usize> {
+        let request = self.open_request().filter(|request| request[0] == frame[0] && request[1] == frame[1])?;
+        shape::answer_length(&request[1..request.len() - 2])
+    }
+
     /// For an RTU answer that begins with `unit` and `code`, and whose PDU has `length` bytes if that is known.
     #[inline]
     pub fn expects(&self, unit: u8, code: u8, length: Option<usize>) -> Expectation {
@@ -140,11 +147,13 @@ impl Pairer {
         };
         let current = &self.current;
         match current.state {
-            State::Open if matches(current) => match (current.is_for(unit), sized(current)) {
-                (true, true) => return Expectation::Awaited,
-                (false, false) => {}
-                _ => return Expectation::Odd,
-            },
+            State::Open if matches(current) && current.audience != Audience::All => {
+                match (current.is_for(unit), sized(current)) {
+                    (true, true) => return Expectation::Awaited,
+                    (false, false) => {}
+                    _ => return Expectation::Odd,
+                }
+            }
             State::Open if refuses && current.unit == unit => return Expectation::Odd,
             State::Answered if matches(current) && current.unit == unit && sized(current) => return Expectation::Odd,
             _ => {}
@@ -211,7 +220,7 @@ impl Pairer {
         &mut self,
         heard: &Heard<'_>,
         protocol: Protocol,
-        codec: &dyn Codec,
+        codec: &(impl Codec + ?Sized),
         dialects: &dyn Dialects,
     ) -> Exchange {
         let identity = codec.identify(heard.bytes, dialects);

@@ -12,6 +12,15 @@ use crate::protocol::{Choice, Message};
 use crate::record::{Facts, Record, Timebase};
 use crate::time::Nanos;
 
+/// What a link has decided about a piece.
+pub(super) struct Verdict<'a> {
+    pub kind: Kind,
+    pub exchange: &'a Exchange,
+    pub short_gap: Option<u8>,
+    pub server: u8,
+    pub second_wire: bool,
+}
+
 pub(super) struct Emitter {
     pub timing: Timing,
     pub tracker: Tracker,
@@ -48,12 +57,12 @@ impl Emitter {
         self.records + 1
     }
 
-    pub fn timebase(&self) -> Timebase {
+    fn timebase(&self) -> Timebase {
         Timebase { origin: self.origin.unwrap_or(0), wall: self.wall }
     }
 
     #[inline]
-    pub fn facts(&mut self, cutting: &Cutting<'_>, kind: Kind, mut exchange: Exchange) -> Facts {
+    pub fn emit(&mut self, verdict: &Verdict<'_>, cutting: &Cutting<'_>, request: Option<&[u8]>, emit: &mut Emit<'_>) {
         // These starts are worked back from the ends of reads, and must not pass each other for that.
         let floor = if self.timing.clock == Clock::ReadEnds { self.last_start } else { Nanos::MIN };
         let times = cutting.times.map(|(start, end)| (start.max(floor), end.max(floor)));
@@ -61,15 +70,14 @@ impl Emitter {
             self.origin.get_or_insert(start);
             self.last_start = start;
         }
-        exchange.marks.set(Marks::SEARCHING, self.searching);
         let (n, offset) = (self.next_number(), self.bytes);
         (self.records, self.bytes) = (n, offset + cutting.bytes.len() as u64);
         let (remarks, loss) = (Remarks::default(), self.loss.take());
-        Facts { n, offset, times, kind, exchange, remarks, short_gap: None, loss, server: 0, second_wire: false }
-    }
-
-    #[inline]
-    pub fn emit(&mut self, mut facts: Facts, cutting: &Cutting<'_>, request: Option<&[u8]>, emit: &mut Emit<'_>) {
+        let &Verdict { kind, exchange: &exchange, short_gap, server, second_wire } = verdict;
+        let mut facts = Facts { n, offset, times, kind, exchange, remarks, short_gap, loss, server, second_wire };
+        if self.searching {
+            facts.exchange.marks |= Marks::SEARCHING;
+        }
         let station = facts.station();
         if let (Kind::Frame(protocol), Some(role), Some(station)) = (facts.kind, facts.exchange.role, station) {
             let message = Message { frame: cutting.bytes, role, request };

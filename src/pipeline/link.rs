@@ -2,12 +2,13 @@
 //! itself, and they are paired together.
 
 use super::Emit;
-use super::emitter::Emitter;
+use super::emitter::{Emitter, Verdict};
 use crate::capture::event::{Direction, Read, Transport};
 use crate::device::tracker::Vendors;
 use crate::framing::{Context, Horizon, Kind, Piece, Splitter};
 use crate::pairing::{Exchange, Heard, Pairer, TcpPairer};
 use crate::protocol::Protocol;
+use crate::protocol::modbus::Envelope;
 use crate::time::{Nanos, bounded};
 
 pub(super) struct Link {
@@ -117,6 +118,10 @@ impl Link {
         };
         let dialects = Vendors(&emitter.tracker, self.server);
         let exchange = match piece.kind {
+            // By its own type, the commonest codec is inlined.
+            Kind::Frame(Protocol::ModbusRtu) => {
+                self.pairer.frame(&heard, Protocol::ModbusRtu, &Envelope::Rtu, &dialects)
+            }
             Kind::Frame(Protocol::ModbusTcp) => self.tcp_pairer.frame(&heard, &dialects),
             Kind::Frame(protocol) => protocol
                 .codec()
@@ -140,8 +145,8 @@ impl Link {
                 short_gap = emitter.timing.short_gap(start - end, jitter.max(earlier_jitter));
             }
         }
-        let mut facts = emitter.facts(&cutting, piece.kind, exchange);
-        (facts.short_gap, facts.server, facts.second_wire) = (short_gap, self.server, wire == 1);
-        emitter.emit(facts, &cutting, request, emit);
+        let verdict =
+            Verdict { kind: piece.kind, exchange: &exchange, short_gap, server: self.server, second_wire: wire == 1 };
+        emitter.emit(&verdict, &cutting, request, emit);
     }
 }

@@ -1,9 +1,9 @@
 //! The one model that every output reads. A record is small and borrows its bytes; its fields, values
 //! and text are built when someone looks.
 
+pub(crate) mod batch;
 mod dissection;
 pub(crate) mod problem;
-pub(crate) mod stored;
 mod summary;
 
 use std::sync::Arc;

@@ -8,7 +8,7 @@ use crate::protocol::field::Tree;
 use crate::protocol::modbus::access::{self, Block, Span};
 use crate::protocol::value::{Part, Reading, Table, Value};
 use crate::protocol::{Message, Protocol, Role};
-use crate::text::{glyph, push_hex, push_number, put};
+use crate::text::{glyph, push_hex, put};
 
 /// Noise is shown up to this many bytes. The record has them all.
 const NOISE_SHOWN: usize = 48;
@@ -66,14 +66,22 @@ fn write_raw(block: Block<'_>, joint: &str, out: &mut String) {
     }
 }
 
-#[inline]
+/// Most of a usual listing is these numbers, so they are written without a branch for each digit.
 fn write_words(bytes: &[u8], out: &mut String) {
-    for pair in bytes.chunks_exact(2) {
-        out.push(' ');
-        match u16::from_be_bytes([pair[0], pair[1]]) {
-            digit @ 0..10 => out.push(char::from(b'0' + digit as u8)),
-            word => push_number(out, word),
+    const WORDS: usize = 32;
+    for part in bytes.chunks(2 * WORDS) {
+        let (mut text, mut length) = ([0; 6 * WORDS + 8], 0);
+        for pair in part.chunks_exact(2) {
+            let word = u64::from(u16::from_be_bytes([pair[0], pair[1]]));
+            let digits = [10_000, 1000, 100, 10, 1]
+                .into_iter()
+                .rev()
+                .fold(0, |digits, power| digits << 8 | (word / power % 10 + u64::from(b'0')));
+            let zeros: usize = [10, 100, 1000, 10_000].into_iter().map(|power| usize::from(word < power)).sum();
+            text[length..length + 8].copy_from_slice(&(digits >> (8 * zeros) << 8 | u64::from(b' ')).to_le_bytes());
+            length += 6 - zeros;
         }
+        out.push_str(std::str::from_utf8(&text[..length]).unwrap_or_default());
     }
 }
 

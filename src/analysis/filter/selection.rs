@@ -6,15 +6,17 @@ use super::{Filter, Outcome, Subject};
 use crate::pairing::Marks;
 use crate::pipeline::Emit;
 use crate::protocol::Role;
-use crate::record::stored::Stored;
-use crate::record::{Record, Status};
+use crate::record::batch::Batch;
+use crate::record::{Facts, Record, Status};
 
 /// A late answer can still come until a few more requests have passed.
 const REQUESTS_AFTER_GIVING_UP: u8 = 4;
 const MOST_HELD: usize = 256;
 
 struct Held {
-    stored: Stored,
+    facts: Facts,
+    /// Of this one record.
+    stored: Batch,
     answer: Option<Outcome>,
     /// Requests since the master moved on from it.
     given_up: Option<u8>,
@@ -61,7 +63,7 @@ impl Selection {
         let exchange = &record.facts.exchange;
         let is_request = exchange.role == Some(Role::Request) && !exchange.marks.contains(Marks::ECHO);
         for held in self.held.iter_mut().filter(|held| held.waits) {
-            let facts = &held.stored.facts;
+            let facts = &held.facts;
             if record.request() == Some(facts.n) {
                 (held.answer, held.waits) = (Some(Outcome::of(record.facts)), false);
             } else if exchange.unanswered.map(u64::from) == Some(facts.n) {
@@ -72,7 +74,9 @@ impl Selection {
             }
         }
         let waits = is_request && record.status() == Status::Ok && !exchange.marks.contains(Marks::BROADCAST);
-        self.held.push_back(Held { stored: Stored::new(record), answer: None, given_up: None, waits });
+        let mut stored = Batch::default();
+        stored.push(record);
+        self.held.push_back(Held { facts: *record.facts, stored, answer: None, given_up: None, waits });
         self.release(MOST_HELD, emit);
     }
 
@@ -80,11 +84,13 @@ impl Selection {
         while self.held.front().is_some_and(|held| !held.waits || self.held.len() > most_held) {
             let (Some(mut held), Some(filter)) = (self.held.pop_front(), &self.filter) else { return };
             if self.for_counting {
-                let (own, exchange) = (held.stored.facts.n.try_into().ok(), &mut held.stored.facts.exchange);
+                let (own, exchange) = (held.facts.n.try_into().ok(), &mut held.facts.exchange);
                 (exchange.unanswered, exchange.unanswered_unit) =
                     (own.filter(|_| held.given_up.is_some()), exchange.unit.unwrap_or(0));
             }
-            let (record, unanswered) = (held.stored.record(), held.given_up.is_some() && held.answer.is_none());
+            let Some(record) = held.stored.records().next() else { continue };
+            let (record, unanswered) =
+                (Record { facts: &held.facts, ..record }, held.given_up.is_some() && held.answer.is_none());
             if filter.matches(Subject { record: &record, answer: held.answer, unanswered }, &mut self.scratch) {
                 emit(&record);
             }

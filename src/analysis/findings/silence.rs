@@ -47,7 +47,7 @@ pub(super) fn no_response(case: &Case<'_>) -> Vec<Finding> {
 /// Silence from everybody proves nothing about anybody, unless the master's retries show that it hears nothing either.
 fn nothing_but_requests(case: &Case<'_>, charge: &Charge) -> Finding {
     let retries: u64 = case.tally.units.iter().map(|(_, unit)| unit.retries).sum();
-    let polls: u64 = case.tally.polls.sorted().iter().map(|(_, poll)| poll.count).sum();
+    let polls: u64 = case.tally.polls.sorted().iter().map(|poll| poll.count).sum();
     let requests = counted(case.tally.requests, "request");
     if polls >= 3 && retries * 2 >= polls {
         let text = format!("Nothing answers any of {requests}, and the master keeps retrying.");

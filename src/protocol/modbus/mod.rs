@@ -38,7 +38,7 @@ impl Envelope {
     }
 
     /// The unit and then the PDU of an intact frame: at least two bytes.
-    #[inline]
+    #[inline(always)]
     pub fn open(self, frame: &[u8]) -> Cow<'_, [u8]> {
         match self {
             Self::Rtu => Cow::Borrowed(&frame[..frame.len() - 2]),
@@ -107,7 +107,7 @@ impl Codec for Envelope {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn identify(&self, frame: &[u8], dialects: &dyn Dialects) -> Identity {
         let body = self.open(frame);
         let (unit, pdu) = (body[0], &body[1..]);
@@ -131,7 +131,7 @@ impl Codec for Envelope {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn relate(&self, request: &[u8], frame: &[u8], dialects: &dyn Dialects) -> Relation {
         let (request, frame) = (self.open(request), self.open(frame));
         shape::relate(request[0], &request[1..], &frame[1..], dialects)

@@ -218,6 +218,14 @@ fn identification(pdu: &[u8]) -> Shape {
 /// How a whole PDU suits a request and a response.
 #[inline]
 pub(crate) fn fits(unit: u8, pdu: &[u8], dialects: &dyn Dialects) -> (Fit, Fit) {
+    match *pdu {
+        // Nine frames in ten are register reads, whose two halves never have the same length.
+        [3 | 4, _, _, 0, 1..=125] => return (Fit::Tight, Fit::No),
+        [3 | 4, count @ 1..=255, ..] if count % 2 == 0 && pdu.len() == 2 + usize::from(count) => {
+            return (Fit::No, Fit::Loose);
+        }
+        _ => {}
+    }
     let fit = |role: Role| shape(role, unit, pdu, dialects).fit(pdu.len());
     match (fit(Role::Request), fit(Role::Response)) {
         // Where nobody has said what the length should be, any length will do.

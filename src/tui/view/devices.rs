@@ -89,19 +89,19 @@ fn histogram(frame: &mut Frame<'_>, area: Rect, app: &App, unit: &Unit) {
 
 fn polls(frame: &mut Frame<'_>, area: Rect, app: &App, station: Station, unit: &Unit) {
     let mut polls = app.digest().tally.polls.sorted();
-    polls.retain(|(key, _)| key.station == station);
+    polls.retain(|poll| poll.key.station == station);
     let suggested =
-        suggestions(unit, &polls.iter().map(|&(key, _)| *key).collect::<Vec<_>>(), &app.capture.settings.known);
-    polls.sort_by_key(|(_, poll)| std::cmp::Reverse(poll.count.ilog2()));
+        suggestions(unit, &polls.iter().map(|poll| poll.key).collect::<Vec<_>>(), &app.capture.settings.known);
+    polls.sort_by_key(|poll| std::cmp::Reverse(poll.count.ilog2()));
     let title = suggested.first().map_or("Polls".to_owned(), |name| format!("Polls, like {name} (m)"));
     let inner = widgets::pane(frame, area, &title, false);
     let width = usize::from(inner.width).saturating_sub(17).min(40);
     let line = |what: &str, count: &str, period: &str| format!(" {}{count:>7}{period:>9}", fit(what, width));
     let rows = widgets::headings(frame, inner, line("request", "times", "every"));
     widgets::list(frame, rows, polls.len(), None, &mut 0, false, |index| {
-        let (key, poll) = polls[index];
+        let poll = polls[index];
         Line::styled(
-            line(&poll.what(key), &compact(poll.count), &poll.period().map(span_text).unwrap_or_default()),
+            line(&poll.what(), &compact(poll.count), &poll.period().map(span_text).unwrap_or_default()),
             Style::new(),
         )
     });

@@ -59,8 +59,8 @@ fn row(app: &App, index: usize, columns: &Columns) -> Option<Line<'static>> {
         .and_then(|index| history.record(app.rows.get(index)?))
         .and_then(|previous| previous.start());
     let (mut time, mut latency, mut meaning) = Default::default();
-    text::write_time(&mut time, &record, app.traffic.time, previous);
-    text::write_latency(&mut latency, &record);
+    text::time_cell(&record, app.traffic.time, previous).push_to(&mut time, 0);
+    text::latency_cell(&record).push_to(&mut latency, 0);
     record.write_meaning(&mut meaning);
     let (style, sign) = match Tone::of(&record) {
         _ if history.is_unanswered(record.number()) => {
