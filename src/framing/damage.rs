@@ -244,9 +244,12 @@ impl Suspect<'_> {
         let (bytes, pairer) = (self.bytes, self.context.pairer);
         let &[unit, code] = bytes.first_chunk()?;
         let awaited = self.open_request().filter(|&(asked, request)| asked == unit && request[0] == code & 0x7f);
-        let retry = pairer
-            .last_request()
-            .filter(|last| bytes.len() >= 4 && last[..4] == bytes[..4] && !shape::is_mirrored(&last[1..]));
+        // An answer may begin like its request, so a retry has to go on like it too.
+        let shared = awaited.map(|(_, asked)| shape::answer_head(asked)).filter(|head| bytes[1..].starts_with(head));
+        let telling = shared.map_or(4, |head| (head.len() + 3).max(4));
+        let retry = pairer.last_request().filter(|last| {
+            bytes.get(..telling).is_some_and(|start| last.starts_with(start)) && !shape::is_mirrored(&last[1..])
+        });
         let (request, response) = (self.shape(Role::Request, bytes), self.shape(Role::Response, bytes));
         let fills = |shape: Shape| shape.length().is_some_and(|pdu| self.stops[0] == pdu + 3);
         let (role, pdu) = match (retry, awaited) {

@@ -125,7 +125,7 @@ impl Spot<'_> {
         if request == Shape::Impossible && response == Shape::Impossible {
             return self.familiar_vendor_frame();
         }
-        let anchored = self.is_anchored();
+        let anchored = self.is_anchored() && !self.is_stray_before_frame();
         let request = (self.request_claim(request, anchored), request);
         let response = (self.response_claim(response, anchored), response);
         for (claim, shape) in if request.0 >= response.0 { [request, response] } else { [response, request] } {
@@ -144,6 +144,13 @@ impl Spot<'_> {
             }
         }
         Probe::Nothing
+    }
+
+    /// Whether the first byte is likelier a driver's glitch than an address.
+    fn is_stray_before_frame(&self) -> bool {
+        let (bytes, pairer) = (self.bytes(), self.context.pairer);
+        let strays = bytes.iter().take(MOST_STRAYS).take_while(|&&byte| is_stray(byte)).count();
+        strays > 0 && bytes[0] != 0 && !pairer.knows(bytes[0]) && pairer.knows(bytes[strays])
     }
 
     /// Whether a well-formed frame from this unit is believed on its CRC alone.
@@ -217,14 +224,40 @@ impl Spot<'_> {
             return Probe::Wait(self.bytes().len() + 1);
         }
         let last = frame[length - 1];
-        if pairer.knows(last) || (last == frame[0] && last != 0) {
-            match self.last_byte_begins_next(frame) {
-                Ok(true) => return Probe::Nothing,
-                Err(need) if self.horizon == Horizon::More => return Probe::Wait(need),
-                Ok(false) | Err(_) => {}
-            }
+        let found = |length: usize| Probe::Found(Piece { length, kind: Kind::Frame(Protocol::ModbusRtu) });
+        let overlaps = match last {
+            0 => self.last_byte_begins_broadcast(frame),
+            _ if pairer.knows(last) || last == frame[0] => self.last_byte_begins_next(frame),
+            _ => Ok(false),
+        };
+        match overlaps {
+            Ok(true) if last == 0 => found(length - 1),
+            Ok(true) => Probe::Nothing,
+            Err(need) if self.horizon == Horizon::More => Probe::Wait(need),
+            Ok(false) | Err(_) => found(length),
         }
-        Probe::Found(Piece { length, kind: Kind::Frame(Protocol::ModbusRtu) })
+    }
+
+    /// The well-formed request that starts at `start`. `Err` is the length that would tell.
+    fn request_at(&self, start: usize) -> Result<Option<&[u8]>, usize> {
+        let bytes = self.bytes();
+        let upto = |end: usize| bytes.get(start..end).ok_or(end);
+        upto(start + 2)?;
+        match shape::shape(Role::Request, bytes[start], &bytes[start + 1..], self.context.dialects) {
+            Shape::Need(length) => Err(start + 1 + length),
+            Shape::Sized { length, fit: Fit::Tight } => {
+                Ok(Some(upto(start + length + ENVELOPE)?).filter(|request| crc::holds(request)))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// A frame still checks with a zero after it, so an answer and the address of a broadcast can pass for a request.
+    #[cold]
+    fn last_byte_begins_broadcast(&self, frame: &[u8]) -> Result<bool, usize> {
+        let shorter = frame.len() - 1;
+        let as_answer = shape::shape(Role::Response, frame[0], &frame[1..], self.context.dialects).length();
+        Ok(as_answer.map(|pdu| pdu + ENVELOPE) == Some(shorter) && self.request_at(shorter)?.is_some())
     }
 
     /// One cut tail in 256 is made good by the address of the next request, which would then lose its head.
@@ -237,14 +270,7 @@ impl Spot<'_> {
         if self.window.is_boundary(self.at + frame.len()) {
             return Ok(false);
         }
-        let next = match shape::shape(Role::Request, bytes[shared], &bytes[shared + 1..], self.context.dialects) {
-            Shape::Need(length) => return Err(shared + 1 + length),
-            Shape::Sized { length, fit: Fit::Tight } => &upto(shared + length + ENVELOPE)?[shared..],
-            _ => return Ok(false),
-        };
-        if !crc::holds(next) {
-            return Ok(false);
-        }
+        let Some(next) = self.request_at(shared)? else { return Ok(false) };
         // A master waits for its timeout before it repeats a request that nobody could read.
         let timeout_passed = self.window.is_boundary(self.at + shared);
         if timeout_passed || (self.context.timed && next == frame && self.context.pairer.open_request() != Some(frame))

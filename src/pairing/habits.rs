@@ -73,6 +73,7 @@ impl Habits {
     pub fn note_answered(&mut self, request: &[u8], unit: u8, latency: Option<Nanos>) {
         let (slot, print) = fingerprint(request);
         self.polls[slot] = print;
+        self.lone_answers = 0;
         self.unit_mut(unit).silences = 0;
         if let Some(latency) = latency {
             blend(&mut self.latency, latency);

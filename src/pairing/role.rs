@@ -67,16 +67,16 @@ impl Pairer {
         let same_unit = identity.unit == current.unit || current.audience == Audience::Any;
         let stale =
             heard.since(current.end).is_some_and(|waited| waited - heard.resolution > habits.patience().max(SECOND));
+        // Three bytes of bits make an answer as long as its request.
+        let reads_bits = identity.function.is_some_and(|function| function <= 2);
         let is_due = match (identity.as_request, identity.as_response) {
             // An answer without its byte count can have the size of a request.
             (Fit::No | Fit::Loose, _) => relation > Relation::Unrelated,
             _ => relation >= Relation::Fits,
         };
-        if current.state == State::Open
-            && is_due
-            && !stale
-            && (same_unit || habits.unit(current.unit).answers_as_another)
-        {
+        let only_fits_as_answer = identity.as_request < Fit::Tight && relation >= Relation::Fits && reads_bits;
+        let may_be_from_it = same_unit || only_fits_as_answer || habits.unit(current.unit).answers_as_another;
+        if current.state == State::Open && is_due && !stale && may_be_from_it {
             return true;
         }
         let follows_damage = current.state == State::Unreadable && current.unit == identity.unit && !stale;
@@ -84,6 +84,6 @@ impl Pairer {
             follows_damage || self.overdue.iter().any(|ask| ask.unit == identity.unit && ask.state == State::Open);
         let fits_no_request = identity.as_request < Fit::Tight && identity.as_response != Fit::No;
         (habits.answers_only() && identity.as_response != Fit::No)
-            || (fits_no_request && awaited && identity.function.is_some_and(|function| function <= 2))
+            || (fits_no_request && awaited && reads_bits)
     }
 }

@@ -256,6 +256,7 @@ pub(crate) fn answer_head(request: &[u8]) -> Vec<u8> {
     match (request[0], answer_length(request)) {
         (1..=4 | 23, Some(length)) => vec![request[0], (length - 2) as u8],
         (5 | 6 | 15 | 16 | 22, _) => request.iter().take(4).copied().collect(),
+        (43, _) => request.iter().take(3).copied().collect(),
         _ => vec![request[0]],
     }
 }
