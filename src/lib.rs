@@ -29,6 +29,9 @@ mod cli;
 mod device;
 mod encoding;
 mod framing;
+#[cfg(any(test, feature = "harness"))]
+#[doc(hidden)]
+pub mod harness;
 mod output;
 mod pairing;
 mod pipeline;

@@ -83,7 +83,6 @@ impl Pairer {
         let awaited =
             follows_damage || self.overdue.iter().any(|ask| ask.unit == identity.unit && ask.state == State::Open);
         let fits_no_request = identity.as_request < Fit::Tight && identity.as_response != Fit::No;
-        (habits.answers_only() && identity.as_response != Fit::No)
-            || (fits_no_request && awaited && reads_bits)
+        (habits.answers_only() && identity.as_response != Fit::No) || (fits_no_request && awaited && reads_bits)
     }
 }

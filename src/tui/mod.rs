@@ -26,7 +26,6 @@ use crate::pipeline::Settings;
 pub(crate) use picker::pick_port;
 use screen::Screen;
 pub(crate) use state::App;
-#[cfg(feature = "harness")]
 pub(crate) use view::draw;
 
 /// Taking in records yields to the keys after this long.
@@ -103,7 +102,7 @@ pub(crate) fn run(setup: Setup, feed: &Feed<'_>) -> Result<Vec<Remark>> {
                 (path.clone(), is_running() || app.status.ended && app.status.is_recording())
             });
             app.refresh();
-            screen.draw(app.colour, |frame| view::draw(frame, &mut app))?;
+            screen.draw(app.colour, |frame| draw(frame, &mut app))?;
             (drawn, is_stale) = (Some(Instant::now()), false);
         }
         for event in screen.events(if has_more { Duration::ZERO } else { FRAME })? {
@@ -123,11 +122,10 @@ fn take_in(app: &mut App, feed: &Feed<'_>) -> Result<bool> {
         let batch = feed.hub.take(feed.outlet, if app.origin == Origin::File { SLICE / 2 } else { Duration::ZERO });
         app.capture.replay(batch.journal.bytes())?;
         match batch.caught_up {
-            _ if batch.is_last => app.capture.finish(),
+            _ if batch.is_last => app.end(),
             Some(now) => app.capture.pass_time(now),
             None => {}
         }
-        app.status.ended = batch.is_last;
         has_more = batch.caught_up.is_none()
             || (app.origin == Origin::File && !batch.is_last && !batch.journal.bytes().is_empty());
     }

@@ -157,6 +157,18 @@ impl App {
         app
     }
 
+    #[cfg(any(test, feature = "harness"))]
+    pub(crate) fn take(&mut self, event: crate::capture::event::Event<'_>) {
+        self.capture.take(event);
+    }
+
+    /// The source has nothing more.
+    pub(crate) fn end(&mut self) {
+        self.capture.finish();
+        self.status.ended = true;
+        self.update_rows();
+    }
+
     pub(super) fn digest(&self) -> &Digest {
         self.frozen.as_ref().map_or(&self.capture.digest, |(digest, _)| digest)
     }

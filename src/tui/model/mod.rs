@@ -72,7 +72,7 @@ impl Capture {
         }
     }
 
-    pub(crate) fn take(&mut self, event: Event<'_>) {
+    pub(super) fn take(&mut self, event: Event<'_>) {
         if let Event::Start(source) = event {
             self.is_watched = source.live;
         }

@@ -107,6 +107,18 @@ fn polls(frame: &mut Frame<'_>, area: Rect, app: &App, station: Station, unit: &
     });
 }
 
+fn latest_values(frame: &mut Frame<'_>, area: Rect, app: &App, station: Station) {
+    let (inner, readings) = (widgets::pane(frame, area, "Latest values", false), &app.digest().readings);
+    let mut keys = readings.keys(false);
+    keys.retain(|key| key.station == station && !key.written);
+    widgets::list(frame, inner, keys.len(), None, &mut 0, false, |index| {
+        let line = readings.get(&keys[index]).map(|track| {
+            Line::from(vec![Span::styled(format!(" {} ", fit(&track.title, 32)), FAINT), Span::raw(&track.text)])
+        });
+        line.unwrap_or_default()
+    });
+}
+
 pub(super) fn draw(frame: &mut Frame<'_>, area: Rect, app: &mut App) {
     let stations = app.stations();
     let wanted = (stations.len() as u16).saturating_add(3).clamp(4, (area.height * 3 / 5).max(4));
@@ -129,8 +141,12 @@ pub(super) fn draw(frame: &mut Frame<'_>, area: Rect, app: &mut App) {
     });
     match selected.and_then(|index| Some((stations[index], units.get(stations[index])?))) {
         Some((station, unit)) => {
+            let spare = Some(below.height.saturating_sub(MOST_BARS as u16 + 2)).filter(|&spare| spare >= 5);
+            let [middle, bottom] =
+                Layout::vertical([Constraint::Fill(1), Constraint::Length(spare.unwrap_or(0))]).areas(below);
             let [left, right] =
-                Layout::horizontal([Constraint::Percentage(45), Constraint::Percentage(55)]).areas(below);
+                Layout::horizontal([Constraint::Percentage(45), Constraint::Percentage(55)]).areas(middle);
+            latest_values(frame, bottom, app, station);
             histogram(frame, left, app, unit);
             polls(frame, right, app, station, unit);
         }

@@ -8,6 +8,7 @@ use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 use ratatui::widgets::Sparkline;
 
+use super::traffic;
 use super::widgets::{self, ACCENT, ERROR, FAINT, GOOD, WARNING};
 use crate::analysis::findings::Finding;
 use crate::analysis::report::verdict;
@@ -21,6 +22,7 @@ use crate::tui::keys::Motion;
 use crate::tui::state::{App, View};
 
 const LANE_LABEL: u16 = 5;
+const EVIDENCE_HEIGHT: u16 = 7;
 
 fn charts(frame: &mut Frame<'_>, area: Rect, app: &App) {
     let places: [Rect; 2] = Layout::horizontal([Constraint::Fill(1); 2]).areas(area);
@@ -42,7 +44,7 @@ fn charts(frame: &mut Frame<'_>, area: Rect, app: &App) {
             false,
         );
         // A short capture is stretched to the width, and one fault must not fill the height.
-        let bars = series.iter().flat_map(|&value| std::iter::repeat_n(value, (width / series.len()).clamp(1, 4)));
+        let bars = series.iter().flat_map(|&value| std::iter::repeat_n(value, (width / series.len()).clamp(1, 8)));
         frame.render_widget(Sparkline::default().style(style).max(peak(series).max(3)).data(bars), inner);
         if buckets.is_empty() {
             widgets::text(frame, inner, Line::styled(" This capture has no times.", FAINT));
@@ -149,6 +151,16 @@ fn findings(frame: &mut Frame<'_>, area: Rect, app: &mut App) {
     (app.scroll.tops[View::Health as usize], app.scroll.page) = (top, 3);
 }
 
+fn evidence(frame: &mut Frame<'_>, area: Rect, app: &App) {
+    let Some(finding) = app.findings.get(Motion::Stay.apply(app.finding, app.findings.len(), 1)) else { return };
+    let inner = widgets::pane(frame, area, &format!("Evidence of {}", finding.code.name()), false);
+    let records: Vec<Record<'_>> = finding.records.iter().filter_map(|&n| app.capture.history.record(n)).collect();
+    let columns = traffic::Columns::new(app, inner.width);
+    widgets::list(frame, inner, records.len(), None, &mut 0, false, |index| {
+        traffic::line(app, &records[index], None, &columns)
+    });
+}
+
 pub(super) fn draw(frame: &mut Frame<'_>, area: Rect, app: &mut App) {
     let lanes = (app.digest().tally.units.iter().count() as u16)
         .saturating_add(u16::from(app.digest().tally.bytes > app.digest().tally.frame_bytes))
@@ -158,9 +170,11 @@ pub(super) fn draw(frame: &mut Frame<'_>, area: Rect, app: &mut App) {
     } else {
         [(area.height / 5).min(10), lanes.saturating_add(2).min(area.height * 3 / 10)]
     };
-    let [top, middle, bottom] =
-        Layout::vertical([Constraint::Length(heights[0]), Constraint::Length(heights[1]), Constraint::Fill(1)])
-            .areas(area);
+    let proof = if area.height >= 36 && !app.findings.is_empty() { EVIDENCE_HEIGHT } else { 0 };
+    let [charts_height, lanes_height, proof] = [heights[0], heights[1], proof].map(Constraint::Length);
+    let [top, middle, bottom, foot] =
+        Layout::vertical([charts_height, lanes_height, Constraint::Fill(1), proof]).areas(area);
+    evidence(frame, foot, app);
     charts(frame, top, app);
     timeline(frame, middle, app);
     findings(frame, bottom, app);

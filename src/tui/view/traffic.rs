@@ -8,12 +8,13 @@ use super::record;
 use super::widgets::{self, FAINT, WARNING, compact, fit};
 use crate::capture::event::Clock;
 use crate::output::text::{self, FUNCTION_WIDTH, TimeColumn, Tone};
-use crate::record::Status;
+use crate::record::{Record, Status};
+use crate::time::{Nanos, SECOND};
 use crate::tui::Origin;
 use crate::tui::state::{App, Pane, View};
 
 /// Widths, of which zero hides the column. At 80 columns half of a row is left for its meaning.
-struct Columns {
+pub(super) struct Columns {
     number: usize,
     time: usize,
     latency: usize,
@@ -21,6 +22,18 @@ struct Columns {
 }
 
 impl Columns {
+    pub fn new(app: &App, width: u16) -> Self {
+        let timed = usize::from(app.conditions.clock != Clock::Untimed);
+        let seconds = app.digest().tally.duration().unwrap_or(0) / SECOND;
+        Self {
+            number: if width >= 100 || timed == 0 { app.capture.history.end().to_string().len().max(4) } else { 0 },
+            time: timed
+                * if app.traffic.time == TimeColumn::Clock { 12 } else { (seconds.to_string().len() + 4).max(7) },
+            latency: timed * 7,
+            total: width,
+        }
+    }
+
     fn cell(text: &str, width: usize) -> String {
         if width == 0 { String::new() } else { format!("{text:>width$} ") }
     }
@@ -58,12 +71,16 @@ fn row(app: &App, index: usize, columns: &Columns) -> Option<Line<'static>> {
         .checked_sub(1)
         .and_then(|index| history.record(app.rows.get(index)?))
         .and_then(|previous| previous.start());
+    Some(line(app, &record, previous, columns))
+}
+
+pub(super) fn line(app: &App, record: &Record<'_>, previous: Option<Nanos>, columns: &Columns) -> Line<'static> {
     let (mut time, mut latency, mut meaning) = Default::default();
-    text::time_cell(&record, app.traffic.time, previous).push_to(&mut time, 0);
-    text::latency_cell(&record).push_to(&mut latency, 0);
+    text::time_cell(record, app.traffic.time, previous).push_to(&mut time, 0);
+    text::latency_cell(record).push_to(&mut latency, 0);
     record.write_meaning(&mut meaning);
-    let (style, sign) = match Tone::of(&record) {
-        _ if history.is_unanswered(record.number()) => {
+    let (style, sign) = match Tone::of(record) {
+        _ if app.capture.history.is_unanswered(record.number()) => {
             meaning.insert_str(0, "no answer to ");
             (WARNING, '?')
         }
@@ -72,9 +89,9 @@ fn row(app: &App, index: usize, columns: &Columns) -> Option<Line<'static>> {
     let function = if record.status() == Status::Noise { "Noise".into() } else { record.function_name() };
     let unit = record.unit().map(|unit| unit.to_string()).unwrap_or_default();
     let (when, what) =
-        columns.lead(sign, [&record.number().to_string(), &time], text::arrow(&record), [&unit, &function, &latency]);
+        columns.lead(sign, [&record.number().to_string(), &time], text::arrow(record), [&unit, &function, &latency]);
     let when = Span::styled(when, if sign == ' ' { FAINT } else { style });
-    Some(widgets::clipped(Line::from(vec![when, Span::raw(what), Span::raw(meaning)]).style(style), columns.total))
+    widgets::clipped(Line::from(vec![when, Span::raw(what), Span::raw(meaning)]).style(style), columns.total)
 }
 
 pub(super) fn draw(frame: &mut Frame<'_>, area: Rect, app: &mut App) {
@@ -82,14 +99,7 @@ pub(super) fn draw(frame: &mut Frame<'_>, area: Rect, app: &mut App) {
     let [above, below] = Layout::vertical([Constraint::Fill(1), Constraint::Length(detail)]).areas(area);
     let has_focus = app.traffic.pane == Pane::Records;
     let inner = widgets::pane(frame, above, &title(app), has_focus);
-    let timed = usize::from(app.conditions.clock != Clock::Untimed);
-    let seconds = app.digest().tally.duration().unwrap_or(0) / crate::time::SECOND;
-    let columns = Columns {
-        number: if inner.width >= 100 || timed == 0 { app.capture.history.end().to_string().len().max(4) } else { 0 },
-        time: timed * if app.traffic.time == TimeColumn::Clock { 12 } else { (seconds.to_string().len() + 4).max(7) },
-        latency: timed * 7,
-        total: inner.width,
-    };
+    let columns = Columns::new(app, inner.width);
     let (when, what) = columns.lead(
         ' ',
         ["#", ["time", "clock", "delta"][app.traffic.time as usize]],

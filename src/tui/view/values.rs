@@ -80,6 +80,8 @@ fn row(app: &App, key: &Key, track: &Track, widths: &Widths) -> Line<'static> {
     Line::styled(text, if glows { GOOD.bold() } else { Style::new() })
 }
 
+const MOST_STEPS: f64 = 8.0;
+
 fn chart(frame: &mut Frame<'_>, area: Rect, track: &Track) {
     let inner = widgets::pane(frame, area, &format!("{}: {}", track.title, track.text), false);
     let points = track.points();
@@ -93,7 +95,11 @@ fn chart(frame: &mut Frame<'_>, area: Rect, track: &Track) {
         ([bottom - 1.0, top + 1.0], vec![String::new(), plain(low), String::new()])
     };
     let along = |x: f64| if track.seen.is_some() { format!("{x:.0} s") } else { format!("#{x:.0}") };
-    let course = Dataset::default().marker(Marker::Braille).graph_type(GraphType::Line).style(ACCENT).data(&points);
+    // A switch or a mode has no values between its own, so it is drawn in steps.
+    let steps = points.windows(2).flat_map(|pair| [pair[0], (pair[1].0, pair[0].1), pair[1]]);
+    let is_stepped = top - bottom <= MOST_STEPS && points.iter().all(|point| point.1.fract() == 0.0);
+    let drawn: Vec<(f64, f64)> = if is_stepped { steps.collect() } else { points.clone() };
+    let course = Dataset::default().marker(Marker::Braille).graph_type(GraphType::Line).style(ACCENT).data(&drawn);
     let x_axis = Axis::default().style(FAINT).bounds([*first, *last]).labels([along(*first), along(*last)]);
     frame.render_widget(
         Chart::new(vec![course]).x_axis(x_axis).y_axis(Axis::default().style(FAINT).bounds(bounds).labels(labels)),

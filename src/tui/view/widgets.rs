@@ -16,6 +16,9 @@ pub(crate) const WARNING: Style = Style::new().magenta().bold();
 pub(crate) const ERROR: Style = Style::new().red().bold();
 pub(crate) const FAINT: Style = Style::new().dim();
 
+/// Rows that stay in sight beyond the selected one.
+const SCROLL_MARGIN: usize = 3;
+
 pub(crate) fn tone(tone: Tone) -> Style {
     match tone {
         Tone::Request => ACCENT,
@@ -59,7 +62,8 @@ pub(crate) fn list<'a>(
 ) {
     let height = usize::from(area.height);
     if let Some(selected) = selected {
-        *top = (*top).min(selected).max((selected + 1).saturating_sub(height));
+        let margin = (height / 4).min(SCROLL_MARGIN);
+        *top = (*top).min(selected.saturating_sub(margin)).max((selected + 1 + margin).saturating_sub(height));
     }
     *top = (*top).min(length.saturating_sub(height));
     for (index, place) in (*top..length).zip(area.rows()) {
