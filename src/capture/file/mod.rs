@@ -18,8 +18,14 @@ use crate::text::is_printable;
 const SAMPLE: usize = 1 << 16;
 const GZIP: &[u8] = b"\x1f\x8b\x08";
 
+const OTHER_CAPTURE: &str = "a packet capture in a rare format: convert it with `editcap -F pcapng`";
 /// Files that people mistake for captures, and what to do instead.
-const OTHER_FORMATS: [(&[u8], &str); 7] = [
+const OTHER_FORMATS: [(&[u8], &str); 12] = [
+    (b"\x34\xcd\xb2\xa1", OTHER_CAPTURE),
+    (b"\xa1\xb2\xcd\x34", OTHER_CAPTURE),
+    (b"snoop\0\0\0", OTHER_CAPTURE),
+    (b"GMBU", OTHER_CAPTURE),
+    (b"\x04\x22\x4d\x18", "compressed with lz4: unpack it first"),
     (b"PK\x03\x04", "a zip archive, a spreadsheet or a sigrok session: unpack it, or export its bytes as CSV"),
     (b"<SALEAE>", "a logic analyser's raw samples: add a serial analyser there, and export its table as CSV"),
     (b"\x89PNG\r\n", "a picture: paste the bytes that it shows into a text file"),

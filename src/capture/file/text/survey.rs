@@ -58,6 +58,11 @@ impl Survey {
         if let Some(Label::Arrow(direction)) = line.label {
             self.arrows[direction as usize] = true;
         }
+        // A list of reads may have only a byte or two a line, and no frame that checks.
+        let is_read = |part: &Part| part.bare && part.ends_line && part.run.padded && part.run.surely_hex;
+        let is_timed = line.stamp.as_ref().is_some_and(|stamp| stamp.in_seconds);
+        self.votes[0] +=
+            usize::from(is_timed && matches!(&line.parts[..], [part] if is_read(part) && part.run.len() < 4));
         line.parts.iter().for_each(|part| self.note_part(part));
     }
 
