@@ -206,16 +206,19 @@ fn notes(tally: &Tally, conditions: &Conditions, units: &[UnitRow]) -> Vec<Strin
     }
     for ((station, unit), row) in tally.units.iter().zip(units) {
         let name = conditions.station_name(station);
-        match (&unit.binding, row.suggested.first()) {
+        match (&unit.binding, &row.suggested[..]) {
             (Some(binding), _) if binding.grounds == Grounds::Recognised => {
                 notes.push(format!("Unit {name} named itself as {}.", binding.map.name()))
             }
-            (_, Some(first)) => notes.push(format!(
-                "Unit {name} is polled like {}. If it is one, add -d {}={first}.",
-                row.suggested.join(" or "),
+            (_, []) => {}
+            (_, [map]) => {
+                notes.push(format!("Unit {name} is polled like {map}. If it is one, add -d {}={map}.", row.unit))
+            }
+            (_, maps) => notes.push(format!(
+                "Unit {name} is polled like {}: name it with -d {}=MAP.",
+                maps.join(" or "),
                 row.unit
             )),
-            _ => {}
         }
     }
     if tally.searching_bytes > 0 {
