@@ -1,0 +1,22 @@
+//! Tests that drive the real binary. They are one crate, so that they are linked once.
+
+mod docs;
+mod formats;
+mod learning;
+#[cfg(unix)]
+mod limits;
+#[cfg(target_os = "linux")]
+mod live;
+mod logs;
+mod maps;
+mod outputs;
+mod packets;
+mod scenarios;
+#[cfg(target_os = "linux")]
+mod sources;
+mod specification;
+mod support;
+#[cfg(target_os = "linux")]
+mod terminal;
+#[cfg(target_os = "linux")]
+mod third_party;

@@ -1,0 +1,132 @@
+//! What the commands print and write.
+
+use serde_json::json;
+
+use crate::support::{ANSWER, Desk, REQUEST, assert_has, bytes, column, frame, json_lines, spaced, timed_log};
+
+fn bus() -> Desk {
+    let frames = [
+        (0, bytes(REQUEST)),
+        (12, bytes(ANSWER)),
+        (100, frame("07 06 0001 0003")),
+        (180, frame("07 86 03")),
+        (300, bytes(REQUEST)),
+        (310, frame("01 04 04 03f2 014f")),
+        (400, frame("07 03 0005 0001")),
+        (410, vec![7, 3, 2, 0]),
+    ];
+    Desk::with("bus.log", frames.map(|(ms, frame)| format!("0.{ms:03} {}\n", spaced(&frame))).concat())
+}
+
+#[test]
+fn a_json_line_has_the_documented_keys() {
+    let record = &bus().decode("bus.log -d 1=protronix-nlii")[1];
+    let values = json!([
+        {"table": "input", "address": 30001, "name": "co2", "raw": [980], "value": 980, "unit": "ppm", "text": "980 ppm"},
+        {"table": "input", "address": 30002, "name": "humidity", "raw": [335], "value": 33.5, "unit": "%", "text": "33.5 %"},
+    ]);
+    let expected = json!({"n": 2, "t": 0.012, "offset": 8, "hex": ANSWER, "status": "ok", "protocol": "modbus-rtu", "role": "response",
+        "unit": 1, "function": 4, "request": 1, "latency_ms": 12.0, "device": "protronix-nlii",
+        "summary": "CO2 980 ppm, Humidity 33.5 %", "values": values});
+    assert_eq!(*record, expected);
+}
+
+#[test]
+fn pasted_bytes_are_decoded_in_plain_text() {
+    let text =
+        Desk::new().run(&format!("decode --hex '{} {ANSWER}' -d 0x01=protronix-nlii", spaced(&bytes(REQUEST)))).done();
+    assert_has(&text, &["CO2 980 ppm"]);
+    assert!(!text.contains('\x1b'));
+}
+
+#[test]
+fn filters_keep_both_halves_of_an_exchange() {
+    let desk = bus();
+    for (filter, numbers) in [
+        ("unit=7 and latency>50ms", "3 4"),
+        ("function=3,6", "3 4 7 8"),
+        ("address=0x7532..0x7533", "1 2 5 6"),
+        ("not status=ok", "8"),
+        ("write or exception", "3 4"),
+        ("co2>1000", "6"),
+        ("\"illegal data\"", "4"),
+        ("unit!=1 request", "3 7"),
+    ] {
+        assert_eq!(
+            column(&desk.decode(&format!("bus.log -d 1=protronix-nlii -f '{filter}'")), "n").join(" "),
+            numbers,
+            "{filter}"
+        );
+    }
+    desk.run("decode bus.log -f 'unit=7 and (latency>'").refused(&["filter is not valid", "^"]);
+}
+
+#[test]
+fn values_come_long_and_wide() {
+    let desk = bus();
+    let long = json_lines(&desk.run("values bus.log -d 1=protronix-nlii --name co2 --format jsonl").done());
+    assert_eq!(column(&long, "value"), ["980", "1010"]);
+    let wide = desk.run("values bus.log -d 1=protronix-nlii --wide -f unit=1").done();
+    assert_eq!(
+        wide.lines().collect::<Vec<_>>(),
+        ["n,t,time,1.co2 [ppm],1.humidity [%]", "2,0.012000,,980,33.5", "6,0.310000,,1010,33.5"]
+    );
+}
+
+#[test]
+fn check_fails_only_on_a_faulty_bus() {
+    let desk = bus();
+    assert_eq!(desk.run("report bus.log").status, Some(0));
+    assert_eq!(desk.run("report bus.log --check").status, Some(1));
+    desk.write("good.log", timed_log(&[bytes(REQUEST), bytes(ANSWER)]));
+    assert_eq!(desk.run("report good.log --check").status, Some(0));
+    let report = desk.report("good.log");
+    assert_eq!((&report["bytes"], &report["frames"], &report["units"][0]["unit"]), (&json!(17), &json!(2), &json!(1)));
+}
+
+#[test]
+fn the_demo_prints_a_short_run_with_its_planted_faults() {
+    let desk = Desk::new();
+    assert_has(&desk.run("demo -w demo.pcapng").done(), &["CO2", "Supply air", "Quido", "PG42i3", "Sensor 1"]);
+    assert_eq!(desk.faults("demo.pcapng"), ["cut-tail 2", "exception 3", "no-response 9"]);
+}
+
+#[test]
+fn an_output_replaces_nothing_unasked_and_never_its_input() {
+    let desk = bus();
+    desk.write("old.pcapng", "precious");
+    desk.run("export bus.log -o old.pcapng").refused(&["old.pcapng exists", "--force"]);
+    desk.run("export bus.log -o ./bus.log --force").refused(&["is the input"]);
+    desk.write("prose.txt", "nothing to see here\n");
+    desk.run("export prose.txt -o old.pcapng --force").refused(&["no bus bytes"]);
+    assert_eq!(desk.read("old.pcapng"), b"precious");
+    assert_eq!(desk.names(), ["bus.log", "old.pcapng", "prose.txt"]);
+    desk.run("export bus.log -o old.pcapng --force").done();
+    assert_eq!(desk.decode("old.pcapng"), desk.decode("bus.log"));
+}
+
+#[test]
+fn text_from_a_device_or_a_map_is_neither_an_escape_nor_a_formula() {
+    let map = "format = 1\n[input]\n0 = { label = \"=cmd\\u001b[2J\", type = \"string\", length = 8 }\n4 = { label = \"Cold\", type = \"i16\" }\n";
+    let desk = Desk::with("evil.toml", map);
+    desk.write("bus.log", timed_log(&[frame("01 04 0000 0005"), frame("01 04 0a 3d41311b5b324a9b fffb")]));
+    for command in ["decode", "decode --format csv", "decode --format jsonl", "values", "values --wide", "report"] {
+        let text = desk.run(&format!("{command} bus.log -d 1=evil.toml")).done();
+        assert!(!text.contains(['\x1b', '\u{9b}']) && !text.contains(",=") && !text.contains(",\"="), "{text:?}");
+    }
+    assert!(!desk.run("maps show evil.toml").done().contains('\x1b'));
+    assert_has(&desk.run("values bus.log -d 1=evil.toml").done(), &[",-5,", "'=A1"]);
+}
+
+#[test]
+fn every_command_has_examples_and_there_are_completions_and_a_man_page() {
+    let desk = Desk::new();
+    let commands = "demo,ports,live,view,decode,report,values,export,maps list,maps show,maps check,maps import,maps learn,wireshark install";
+    for command in commands.split(',') {
+        assert_has(&desk.run(&format!("{command} --help")).done(), &[&format!("Examples:\n  tap485 {command}")]);
+    }
+    for shell in ["bash", "zsh", "fish", "powershell"] {
+        assert_has(&desk.run(&format!("completions {shell}")).done(), &["rotate-size"]);
+    }
+    assert_has(&desk.run("man").done(), &[".TH tap485 1"]);
+}

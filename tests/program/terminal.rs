@@ -1,0 +1,84 @@
+//! The UI of the real binary, in tmux.
+
+use crate::support::live::{Port, until};
+use crate::support::{ANSWER, Desk, Outcome, PROGRAM, REQUEST, bytes, column};
+
+struct Tmux(Desk);
+
+impl Tmux {
+    /// The shell goes on after the program, to show how it left the terminal.
+    fn start(desk: Desk, arguments: &str) -> Self {
+        let tmux = Self(desk);
+        tmux.0.write("run.sh", format!("sh -c 'echo $$ > pid; exec \"$0\" {arguments}' '{PROGRAM}'\necho \"status $?\"\nstty -a | grep -o ' icanon'\nsleep 100\n"));
+        tmux.ask("new-session -d -x 100 -y 30 sh run.sh");
+        tmux
+    }
+
+    fn ask(&self, line: &str) -> String {
+        Outcome::of(&mut self.0.other("tmux", &format!("-u -f /dev/null -S socket {line}"))).done()
+    }
+
+    #[track_caller]
+    fn press(&self, keys: &str, then: &str) {
+        self.ask(&format!("send-keys {keys}"));
+        until(then, || self.ask("capture-pane -p").contains(then));
+    }
+
+    #[track_caller]
+    fn assert_restored(&self) {
+        self.press("", "status 0\n icanon");
+        assert_eq!(self.ask("display-message -p '#{alternate_on} #{cursor_flag} #{mouse_any_flag}'"), "0 1 0\n");
+    }
+}
+
+impl Drop for Tmux {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            println!("{}", Outcome::of(&mut self.0.other("tmux", "-S socket capture-pane -p")).out);
+        }
+        let _ = self.0.other("tmux", "-S socket kill-server").status();
+    }
+}
+
+#[test]
+#[ignore = "needs tmux"]
+fn the_demo_goes_through_every_view() {
+    let tmux = Tmux::start(Desk::new(), "demo");
+    tmux.press("", "Supply air");
+    tmux.press("2", "frapol-f-control");
+    tmux.press("3", "Humidity");
+    tmux.press("4", "lose their last byte");
+    tmux.press("?", "pause the display");
+    tmux.press("Escape", "Findings");
+    tmux.press("1 / unit=", "unit=");
+    tmux.press("5 Enter Space", "PAUSED");
+    tmux.ask("resize-window -x 10 -y 3");
+    tmux.ask("resize-window -x 100 -y 30");
+    tmux.press("q", "status 0");
+    tmux.assert_restored();
+}
+
+#[test]
+#[ignore = "needs tmux"]
+fn quitting_offers_to_save_a_live_capture() {
+    let port = Port::new();
+    let tmux = Tmux::start(Desk::new(), &format!("live {} -b 19200 -d 1=protronix-nlii", port.path));
+    tmux.press("", "Waiting");
+    port.await_listener();
+    port.send(&bytes(&format!("{REQUEST}{ANSWER}")));
+    tmux.press("", "CO2 980 ppm");
+    tmux.press("q", "not saved");
+    tmux.press("w C-u bus.pcapng Enter", "status 0");
+    assert_eq!(column(&tmux.0.decode("bus.pcapng"), "hex"), [REQUEST, ANSWER]);
+}
+
+#[test]
+#[ignore = "needs tmux"]
+fn a_replay_plays_and_a_signal_restores_the_terminal() {
+    let desk = Desk::new();
+    desk.run("demo -w demo.pcapng").done();
+    let tmux = Tmux::start(desk, "view demo.pcapng --speed 4");
+    tmux.press("", "139 frames");
+    Outcome::of(&mut tmux.0.other("sh", "-c 'kill -TERM $(cat pid)'")).done();
+    tmux.assert_restored();
+}
