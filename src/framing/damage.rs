@@ -286,12 +286,13 @@ impl Suspect<'_> {
             Some(&[unit, function, ..]) => self.context.pairer.knows(unit) && shape::is_public(function),
             _ => false,
         };
-        let silence = self.stops.iter().copied().filter(|&stop| stop < wanted);
+        let mut silence = self.stops.iter().copied().filter(|&stop| stop < wanted);
         let only_strays_follow = |stop: &usize| {
             self.bytes.len() - stop <= MOST_STRAYS && self.bytes[*stop..].iter().all(|&byte| is_stray(byte))
         };
         let length =
-            match silence.clone().find(|&stop| begins_frame(stop) || only_strays_follow(&stop)).or(silence.last()) {
+            match silence.clone().find(|&stop| begins_frame(stop) || only_strays_follow(&stop)).or(silence.next_back())
+            {
                 Some(stop) if only_strays_follow(&stop) => stop,
                 _ if self.is_end(wanted) => wanted,
                 Some(stop) => stop,

@@ -68,8 +68,8 @@ impl Learner {
         // Where blocks overlap, the one that was seen most knows best.
         let mut blocks: Vec<(&Span, &Observed)> = self.blocks.iter().collect();
         blocks.sort_by_key(|(span, observed)| std::cmp::Reverse((observed.samples.len().min(32), span.count)));
-        let (mut taken, mut guesses): (BTreeSet<(Table, u16)>, BTreeMap<(Table, u16), guess::Guess>) =
-            Default::default();
+        let mut taken: BTreeSet<(Table, u16)> = BTreeSet::new();
+        let mut guesses: BTreeMap<(Table, u16), guess::Guess> = BTreeMap::new();
         for (span, observed) in blocks {
             let found = if span.table.holds_bits() {
                 guess::bits(&observed.samples)
