@@ -24,21 +24,26 @@ fn parse<T: serde::de::DeserializeOwned>(source: &str) -> Checked<T> {
     toml::from_str(source).map_err(|error| Mistake::at(error.span().unwrap_or(0..0), error.message()))
 }
 
+fn check_format(source: &str) -> Checked<()> {
+    match parse::<Version>(source)?.format {
+        None => Err(Mistake::at(0..0, "a map begins with the line `format = 1`")),
+        Some(format) if *format.get_ref() != FORMAT => Err(Mistake::at(
+            format.span(),
+            "this version of tap485 reads map format 1: update it, or correct the number",
+        )),
+        Some(_) => Ok(()),
+    }
+}
+
 pub(super) fn compile(origin: &str, source: &str) -> Checked<Contents> {
     if source.len() > LARGEST_FILE {
         return Err(Mistake::at(0..0, "a map file can have at most 1 MiB: use `repeat`, or split it"));
     }
-    match parse::<Version>(source)?.format {
-        None => return Err(Mistake::at(0..0, "a map begins with the line `format = 1`")),
-        Some(format) if *format.get_ref() != FORMAT => {
-            return Err(Mistake::at(
-                format.span(),
-                "this version of tap485 reads map format 1: update it, or correct the number",
-            ));
-        }
-        Some(_) => {}
-    }
-    let file: File = parse(source)?;
+    let file = match parse::<File>(source) {
+        Ok(file) if file.format == FORMAT => file,
+        // In another format, unknown keys are only a consequence.
+        outcome => check_format(source).and(outcome)?,
+    };
     let mut builder = Builder::new(&file)?;
     // Where two labels make the same name, the measured value keeps it.
     let (input, holding) = (builder.table(Table::Input, &file.input)?, builder.table(Table::Holding, &file.holding)?);

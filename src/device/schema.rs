@@ -21,7 +21,7 @@ pub(super) type Entries = BTreeMap<Key, Either<Entry>>;
 pub(super) type CodeTable = BTreeMap<Key, String>;
 pub(super) type Address = Spanned<u32>;
 
-/// Read first, so that a newer file is refused for its version and not for its keys.
+/// Read by itself, so that a newer file is refused for its version and not for its keys.
 #[derive(Deserialize)]
 pub(super) struct Version {
     pub format: Option<Spanned<i64>>,
@@ -30,8 +30,7 @@ pub(super) struct Version {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct File {
-    #[serde(rename = "format")]
-    _format: i64,
+    pub format: i64,
     pub name: Option<Key>,
     #[serde(default)]
     pub title: String,
