@@ -7,7 +7,7 @@ use anyhow::{Result, anyhow, ensure};
 
 use super::input::Input;
 use crate::analysis::filter::selection::Selection;
-use crate::pipeline::{Conditions, Pipeline, Settings};
+use crate::pipeline::{Pipeline, Settings};
 use crate::record::Record;
 use crate::record::batch::Batch;
 
@@ -56,7 +56,7 @@ pub(super) fn analyse<C: Consumer>(
     settings: &Settings,
     mut selection: Selection,
     consumer: &mut C,
-) -> Result<Conditions> {
+) -> Result<()> {
     let ((full, batches), (used, empty)) = (mpsc::sync_channel::<Batch>(BATCHES_AHEAD), mpsc::channel());
     thread::scope(|scope| {
         let consuming = scope.spawn(move || {
@@ -80,6 +80,6 @@ pub(super) fn analyse<C: Consumer>(
         sender.send();
         drop(sender);
         let consumed = consuming.join().unwrap_or_else(|_| Err(anyhow!("a thread failed, which is a bug in tap485")));
-        consumed.and(read).map(|()| pipeline.conditions())
+        consumed.and(read)
     })
 }

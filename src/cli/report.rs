@@ -7,11 +7,11 @@ use anyhow::Result;
 use super::console;
 use super::input::InputOptions;
 use super::options::BusOptions;
-use super::relay::{self, Consumer};
 use crate::analysis::filter::selection::Selection;
 use crate::analysis::report::Report;
 use crate::analysis::tally::Tally;
 use crate::output;
+use crate::pipeline::Pipeline;
 use crate::record::Record;
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -34,26 +34,23 @@ pub(super) struct Arguments {
     check: bool,
 }
 
-impl Consumer for Tally {
-    #[inline]
-    fn add(&mut self, record: &Record<'_>) {
-        Tally::add(self, record);
-    }
-}
-
 /// True if `--check` has failed.
 pub(super) fn run(arguments: &Arguments) -> Result<bool> {
     let (bus, mut tally) = (arguments.bus.check(Vec::new())?, Tally::default());
-    let conditions = relay::analyse(
-        arguments.input.open(&bus.settings)?,
-        &bus.settings,
-        Selection::for_counting(bus.filter),
-        &mut tally,
-    )?;
+    let (input, mut selection) = (arguments.input.open(&bus.settings)?, Selection::for_counting(bus.filter));
+    let mut pipeline = Pipeline::new(bus.settings.clone());
+    // Counting a record costs less than handing it to another thread.
+    let mut count = |record: &Record<'_>| selection.add(record, |record| tally.add(record));
+    input.read_aloud(false, |event| {
+        pipeline.take(event, &mut count);
+        Ok(())
+    })?;
+    pipeline.finish(count);
+    selection.finish(|record| tally.add(record));
     if console::is_interrupted() {
         console::note("interrupted: this report covers only what was read so far");
     }
-    let report = Report::new(&tally, &conditions, &bus.settings.known);
+    let report = Report::new(&tally, &pipeline.conditions(), &bus.settings.known);
     let printed = console::print(&match arguments.format {
         Format::Text => output::report::full(&report, console::page(&io::stdout())),
         Format::Json => serde_json::to_string(&report)? + "\n",

@@ -45,6 +45,44 @@ pub(super) struct Spot<'a> {
     pub vendor: &'a VendorHabits,
 }
 
+/// The length of the RTU frame with the strongest claim, where that is plain without weighing the claims.
+#[inline(always)]
+fn obvious_length(bytes: &[u8], context: &Context<'_>) -> Option<usize> {
+    let pairer = context.pairer;
+    let pdu = match pairer.open_request() {
+        None if pairer.knows(bytes[0]) && !pairer.hears_answers_only() => {
+            match shape::shape(Role::Request, bytes[0], &bytes[1..], context.dialects) {
+                Shape::Sized { length, fit: Fit::Tight } => length,
+                _ => return None,
+            }
+        }
+        // Its byte count shows that it is no repeat of the request.
+        Some(request) if bytes[1] <= 4 && bytes[2] != request[2] => {
+            pairer.awaited_length(bytes).filter(|&length| length == 2 + usize::from(bytes[2]))?
+        }
+        _ => return None,
+    };
+    Some(pdu + ENVELOPE)
+}
+
+/// Whether a frame's last byte could be the address of the next one.
+#[inline]
+fn may_overlap(frame: &[u8], context: &Context<'_>) -> bool {
+    let last = frame[frame.len() - 1];
+    last == 0 || last == frame[0] || context.pairer.knows(last)
+}
+
+/// Whether `probe` would find exactly these bytes to be an RTU frame, whatever is around them.
+#[inline(always)]
+pub(super) fn is_obvious_frame(bytes: &[u8], context: &Context<'_>) -> bool {
+    bytes.len() >= SHORTEST_FRAME
+        && context.protocols.includes(Protocol::ModbusRtu)
+        && !context.may_overtake
+        && obvious_length(bytes, context) == Some(bytes.len())
+        && !may_overlap(bytes, context)
+        && crc::holds(bytes)
+}
+
 impl Spot<'_> {
     #[inline]
     fn bytes(&self) -> &[u8] {
@@ -90,29 +128,9 @@ impl Spot<'_> {
         }
     }
 
-    /// The length of the frame that `rtu` would try first, where that is plain without weighing claims.
-    #[inline]
-    fn obvious_length(&self) -> Option<usize> {
-        let (bytes, pairer) = (self.bytes(), self.context.pairer);
-        let pdu = match pairer.open_request() {
-            None if pairer.knows(bytes[0]) && !pairer.hears_answers_only() => {
-                match shape::shape(Role::Request, bytes[0], &bytes[1..], self.context.dialects) {
-                    Shape::Sized { length, fit: Fit::Tight } => length,
-                    _ => return None,
-                }
-            }
-            // Its byte count shows that it is no repeat of the request.
-            Some(request) if bytes[1] <= 4 && bytes[2] != request[2] => {
-                pairer.awaited_length(bytes).filter(|&length| length == 2 + usize::from(bytes[2]))?
-            }
-            _ => return None,
-        };
-        Some(pdu + ENVELOPE)
-    }
-
     #[inline]
     fn rtu(&self) -> Probe {
-        match self.obvious_length().and_then(|length| self.bytes().get(..length)) {
+        match obvious_length(self.bytes(), self.context).and_then(|length| self.bytes().get(..length)) {
             Some(frame) if crc::holds(frame) => self.confirm(frame),
             _ => self.weigh_claims(),
         }
@@ -226,9 +244,9 @@ impl Spot<'_> {
         let last = frame[length - 1];
         let found = |length: usize| Probe::Found(Piece { length, kind: Kind::Frame(Protocol::ModbusRtu) });
         let overlaps = match last {
+            _ if !may_overlap(frame, self.context) => Ok(false),
             0 => self.last_byte_begins_broadcast(frame),
-            _ if pairer.knows(last) || last == frame[0] => self.last_byte_begins_next(frame),
-            _ => Ok(false),
+            _ => self.last_byte_begins_next(frame),
         };
         match overlaps {
             Ok(true) if last == 0 => found(length - 1),

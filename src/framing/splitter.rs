@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::damage::Suspect;
-use super::probe::{Probe, Spot};
+use super::probe::{Probe, Spot, is_obvious_frame};
 use super::salvage::{Region, VendorHabits};
 use super::timing::Timing;
 use super::window::{Cutting, Window};
@@ -72,6 +72,19 @@ impl Splitter {
     pub fn push(&mut self, read: &Read<'_>, timing: &mut Timing) {
         self.window.push(read, timing);
         self.horizon = Horizon::More;
+    }
+
+    /// Takes a read that is just the frame which is due, as most packets and log lines are. It spares
+    /// them the window, and gives what `push`, `next` and `cut` would. Any other read is left to those.
+    #[inline(always)]
+    pub fn pass<'r>(&mut self, read: &Read<'r>, context: &Context<'_>, timing: &mut Timing) -> Option<Cutting<'r>> {
+        let is_plain = self.is_empty() && self.transport == Transport::Serial && read.line_errors.is_empty();
+        if !(is_plain && is_obvious_frame(read.bytes, context)) {
+            return None;
+        }
+        (self.horizon, self.anchored, self.after_frame, self.noise_run) = (Horizon::More, true, true, 0);
+        self.vendor.note_frame(read.bytes);
+        Some(self.window.pass(read, timing))
     }
 
     #[inline]

@@ -2,7 +2,7 @@
 
 use crate::capture::event::Clock;
 use crate::capture::line::Line;
-use crate::time::{MICRO, MILLI, Nanos, SECOND};
+use crate::time::{MICRO, MILLI, Nanos, SECOND, bounded};
 
 /// An FTDI adapter as shipped. It stands in until the source has shown its own pace.
 const ASSUMED_BATCH: Nanos = 16 * MILLI;
@@ -86,7 +86,7 @@ impl Timing {
     }
 
     /// Takes note of a read, and says whether silence came before it.
-    #[inline]
+    #[inline(always)]
     pub fn observe(&mut self, at: Nanos, previous: Option<Nanos>, length: usize) -> bool {
         while self.grain > MICRO && at % self.grain != 0 {
             self.grain /= 10;
@@ -149,10 +149,20 @@ impl Timing {
         }
     }
 
-    /// How long `length` bytes take, as far as the clock can show it.
-    #[inline]
-    pub fn duration(&self, length: usize) -> Nanos {
-        if self.clock == Clock::Stamps { 0 } else { self.char_time().saturating_mul(length as Nanos) }
+    /// A record's start and end, from the ends of its first and last byte.
+    ///
+    /// `steady` is its length, if its bytes came with no pause between them.
+    #[inline(always)]
+    pub fn span(&self, first_end: Nanos, last_end: Nanos, steady: Option<usize>) -> (Nanos, Nanos) {
+        let char_time = if self.clock == Clock::Stamps { 0 } else { self.char_time() };
+        let (mut began, mut ended) = (first_end.saturating_sub(char_time), last_end);
+        if let Some(length) = steady.filter(|_| char_time > 0) {
+            // A read comes late by an unknown time, so the earlier of two estimates is the better one.
+            let duration = char_time.saturating_mul(length as Nanos);
+            ended = ended.min(began.saturating_add(duration));
+            began = ended.saturating_sub(duration);
+        }
+        (bounded(began), bounded(ended.max(began)))
     }
 
     /// The silence between two frames in tenths of a character, if it is surely under the standard's 3.5.

@@ -62,22 +62,41 @@ impl Window {
             self.head = 0;
         }
         let start = self.position + self.bytes().len() as u64;
-        let at = read.at.map(bounded);
-        let silence = at.is_some_and(|at| timing.observe(at, self.last_arrival, read.bytes.len()));
-        // A line of a byte or two is somebody printing bytes one by one.
-        let line = read.fresh && read.bytes.len() > 2;
-        if silence || line || read.label != self.last_label {
+        if self.note_arrival(read, timing) {
             self.boundaries.push_back(start);
         }
-        self.ends_with_line = read.fresh && (read.label.is_some() || at.is_none());
-        (self.last_arrival, self.last_label) = (at, read.label);
         self.buffer.extend_from_slice(read.bytes);
         let (length, end) = (read.bytes.len(), start + read.bytes.len() as u64);
-        self.arrivals.push_back(Arrival { end, length, at, label: read.label });
+        self.arrivals.push_back(Arrival { end, length, at: self.last_arrival, label: read.label });
         if !read.line_errors.is_empty() {
             self.line_errors
                 .extend(read.line_errors.iter().map(|&index| start + u64::from(index)).filter(|&at| at < end));
         }
+    }
+
+    /// Says whether the read begins at a boundary.
+    #[inline(always)]
+    fn note_arrival(&mut self, read: &Read<'_>, timing: &mut Timing) -> bool {
+        let at = read.at.map(bounded);
+        let silence = at.is_some_and(|at| timing.observe(at, self.last_arrival, read.bytes.len()));
+        // A line of a byte or two is somebody printing bytes one by one.
+        let line = read.fresh && read.bytes.len() > 2;
+        let turns = read.label != self.last_label;
+        self.ends_with_line = read.fresh && (read.label.is_some() || at.is_none());
+        (self.last_arrival, self.last_label) = (at, read.label);
+        silence || line || turns
+    }
+
+    /// The same as `push` and `cut` on an empty window, for a read that is one frame with no line errors.
+    #[inline(always)]
+    pub fn pass<'r>(&mut self, read: &Read<'r>, timing: &mut Timing) -> Cutting<'r> {
+        self.note_arrival(read, timing);
+        let length = read.bytes.len();
+        self.position += length as u64;
+        let times = self
+            .last_arrival
+            .map(|at| timing.span(timing.byte_end(at, length - 1), timing.byte_end(at, 0), Some(length)));
+        Cutting { bytes: read.bytes, times, jitter: None, label: read.label, line_errors: &[] }
     }
 
     #[inline]
@@ -125,13 +144,9 @@ impl Window {
             self.line_errors.pop_front();
         }
         let times = first.at.zip(last.at).map(|(first_at, last_at)| {
-            let began = timing.byte_end(first_at, (first.end - start - 1) as usize).saturating_sub(timing.duration(1));
-            let ended = timing.byte_end(last_at, (last.end - end) as usize);
-            // A read comes late by an unknown time, so the earlier of two estimates is the better one.
-            let steady = one_frame && last.length > 1 && timing.duration(1) > 0;
-            let ended = if steady { ended.min(began.saturating_add(timing.duration(length))) } else { ended };
-            let began = if steady { ended.saturating_sub(timing.duration(length)) } else { began };
-            (bounded(began), bounded(ended.max(began)))
+            let first_end = timing.byte_end(first_at, (first.end - start - 1) as usize);
+            let last_end = timing.byte_end(last_at, (last.end - end) as usize);
+            timing.span(first_end, last_end, (one_frame && last.length > 1).then_some(length))
         });
         (self.position, self.head) = (end, self.head + length);
         let bytes = &self.buffer[self.head - length..self.head];

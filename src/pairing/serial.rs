@@ -215,7 +215,7 @@ impl Pairer {
         exchange
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn frame(
         &mut self,
         heard: &Heard<'_>,

@@ -61,7 +61,7 @@ impl Emitter {
         Timebase { origin: self.origin.unwrap_or(0), wall: self.wall }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn emit(&mut self, verdict: &Verdict<'_>, cutting: &Cutting<'_>, request: Option<&[u8]>, emit: &mut Emit<'_>) {
         // These starts are worked back from the ends of reads, and must not pass each other for that.
         let floor = if self.timing.clock == Clock::ReadEnds { self.last_start } else { Nanos::MIN };

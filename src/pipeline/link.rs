@@ -5,14 +5,20 @@ use super::Emit;
 use super::emitter::{Emitter, Verdict};
 use crate::capture::event::{Direction, Read, Transport};
 use crate::device::tracker::Vendors;
-use crate::framing::{Context, Horizon, Kind, Piece, Splitter};
+use crate::framing::{Context, Cutting, Horizon, Kind, Splitter};
 use crate::pairing::{Exchange, Heard, Pairer, TcpPairer};
-use crate::protocol::Protocol;
 use crate::protocol::modbus::Envelope;
+use crate::protocol::{Choice, Protocol};
 use crate::time::{Nanos, bounded};
 
 pub(super) struct Link {
     wires: [Splitter; 2],
+    talk: Talk,
+}
+
+/// What the wires share.
+#[derive(Default)]
+struct Talk {
     pairer: Pairer,
     tcp_pairer: TcpPairer,
     server: u8,
@@ -24,29 +30,26 @@ pub(super) struct Link {
 
 impl Link {
     pub fn new(transport: Transport, server: u8) -> Self {
-        Self {
-            wires: [Splitter::new(transport), Splitter::new(transport)],
-            pairer: Pairer::default(),
-            tcp_pairer: TcpPairer::default(),
-            server,
-            last_arrivals: [None; 2],
-            last_frame: None,
-            two_ports: false,
-        }
+        Self { wires: [Splitter::new(transport), Splitter::new(transport)], talk: Talk { server, ..Talk::default() } }
     }
 
     #[inline]
     pub fn read(&mut self, read: &Read<'_>, live: bool, emitter: &mut Emitter, emit: &mut Emit<'_>) {
         let (wire, other) = (usize::from(read.second_wire), usize::from(!read.second_wire));
-        self.two_ports |= live && read.second_wire;
+        self.talk.two_ports |= live && read.second_wire;
         if !live && !self.wires[other].is_empty() {
             // The talk has passed to this wire, so what the other holds belongs before it.
-            let silence = read.at.zip(self.last_arrivals[other]).map(|(now, then)| bounded(now) - then);
-            let over = self.server == 0 && silence.is_none_or(|silence| silence > emitter.timing.turnaround());
+            let silence = read.at.zip(self.talk.last_arrivals[other]).map(|(now, then)| bounded(now) - then);
+            let over = self.talk.server == 0 && silence.is_none_or(|silence| silence > emitter.timing.turnaround());
             self.drain(other, if over { Horizon::Stale } else { Horizon::Quiet }, emitter, emit);
         }
-        self.last_arrivals[wire] = read.at.map(bounded);
-        self.wires[wire].push(read, &mut emitter.timing);
+        self.talk.last_arrivals[wire] = read.at.map(bounded);
+        let dialects = Vendors(&emitter.tracker, self.talk.server);
+        let context = self.talk.context(wire, &dialects, emitter.protocols);
+        match self.wires[wire].pass(read, &context, &mut emitter.timing) {
+            Some(cutting) => self.talk.record(wire, Kind::Frame(Protocol::ModbusRtu), &cutting, emitter, emit),
+            None => self.wires[wire].push(read, &mut emitter.timing),
+        }
         self.drain_both(wire, Horizon::More, emitter, emit);
     }
 
@@ -64,50 +67,60 @@ impl Link {
     }
 
     pub fn flush(&mut self, horizon: Horizon, emitter: &mut Emitter, emit: &mut Emit<'_>) {
-        let older = usize::from(self.last_arrivals[1] < self.last_arrivals[0]);
+        let older = usize::from(self.talk.last_arrivals[1] < self.talk.last_arrivals[0]);
         self.drain(older, horizon, emitter, emit);
         self.drain(1 - older, horizon, emitter, emit);
     }
 
     pub fn forget(&mut self) {
-        self.pairer.forget();
-        self.tcp_pairer.forget();
-        self.last_frame = None;
+        self.talk.pairer.forget();
+        self.talk.tcp_pairer.forget();
+        self.talk.last_frame = None;
     }
 
     pub fn is_between_exchanges(&self) -> bool {
-        self.wires.iter().all(Splitter::is_empty) && self.pairer.is_between_exchanges()
+        self.wires.iter().all(Splitter::is_empty) && self.talk.pairer.is_between_exchanges()
     }
 
     /// A request on one wire can release the answer that overtook it on the other.
     #[inline]
     fn drain_both(&mut self, wire: usize, horizon: Horizon, emitter: &mut Emitter, emit: &mut Emit<'_>) {
-        self.drain(wire, horizon, emitter, emit);
-        if self.two_ports {
+        if !self.wires[wire].is_empty() {
+            self.drain(wire, horizon, emitter, emit);
+        }
+        if self.talk.two_ports {
             self.wires[1 - wire].reconsider();
             self.drain(1 - wire, Horizon::More, emitter, emit);
         }
     }
 
-    #[inline]
     fn drain(&mut self, wire: usize, horizon: Horizon, emitter: &mut Emitter, emit: &mut Emit<'_>) {
         self.wires[wire].horizon = self.wires[wire].horizon.max(horizon);
         while !self.wires[wire].is_empty() {
-            let context = Context {
-                pairer: &self.pairer,
-                dialects: &Vendors(&emitter.tracker, self.server),
-                protocols: emitter.protocols,
-                timed: self.last_arrivals[wire].is_some(),
-                may_overtake: self.two_ports && self.pairer.carries_answers(wire),
+            let dialects = Vendors(&emitter.tracker, self.talk.server);
+            let Some(piece) = self.wires[wire].next(&self.talk.context(wire, &dialects, emitter.protocols)) else {
+                break;
             };
-            let Some(piece) = self.wires[wire].next(&context) else { break };
-            self.record(wire, piece, emitter, emit);
+            let cutting = self.wires[wire].cut(piece, &mut emitter.timing);
+            self.talk.record(wire, piece.kind, &cutting, emitter, emit);
+        }
+    }
+}
+
+impl Talk {
+    #[inline(always)]
+    fn context<'a>(&'a self, wire: usize, dialects: &'a Vendors<'a>, protocols: Choice) -> Context<'a> {
+        Context {
+            pairer: &self.pairer,
+            dialects,
+            protocols,
+            timed: self.last_arrivals[wire].is_some(),
+            may_overtake: self.two_ports && self.pairer.carries_answers(wire),
         }
     }
 
-    #[inline]
-    fn record(&mut self, wire: usize, piece: Piece, emitter: &mut Emitter, emit: &mut Emit<'_>) {
-        let cutting = self.wires[wire].cut(piece, &mut emitter.timing);
+    #[inline(always)]
+    fn record(&mut self, wire: usize, kind: Kind, cutting: &Cutting<'_>, emitter: &mut Emitter, emit: &mut Emit<'_>) {
         let heard = Heard {
             n: emitter.next_number(),
             bytes: cutting.bytes,
@@ -117,7 +130,7 @@ impl Link {
             sent: cutting.label == Some(Direction::Sent),
         };
         let dialects = Vendors(&emitter.tracker, self.server);
-        let exchange = match piece.kind {
+        let exchange = match kind {
             // By its own type, the commonest codec is inlined.
             Kind::Frame(Protocol::ModbusRtu) => {
                 self.pairer.frame(&heard, Protocol::ModbusRtu, &Envelope::Rtu, &dialects)
@@ -128,25 +141,24 @@ impl Link {
                 .map_or(Exchange::default(), |codec| self.pairer.frame(&heard, protocol, codec, &dialects)),
             Kind::Damaged(damaged) => self.pairer.damaged(&heard, damaged.role, damaged.unit, damaged.function),
             Kind::Noise(_) => {
-                self.pairer.noise(piece.length);
+                self.pairer.noise(cutting.bytes.len());
                 Exchange::default()
             }
         };
-        let request = match piece.kind {
+        let request = match kind {
             Kind::Frame(Protocol::ModbusTcp) => self.tcp_pairer.request(&exchange),
             Kind::Frame(_) => self.pairer.request(&exchange),
             _ => None,
         };
         let mut short_gap = None;
-        if piece.length > 2 {
-            let timed = cutting.times.zip(cutting.jitter).filter(|_| piece.kind == Kind::Frame(Protocol::ModbusRtu));
+        if cutting.bytes.len() > 2 {
+            let timed = cutting.times.zip(cutting.jitter).filter(|_| kind == Kind::Frame(Protocol::ModbusRtu));
             let before = std::mem::replace(&mut self.last_frame, timed.map(|((_, end), jitter)| (end, jitter)));
             if let (Some(((start, _), jitter)), Some((end, earlier_jitter))) = (timed, before) {
                 short_gap = emitter.timing.short_gap(start - end, jitter.max(earlier_jitter));
             }
         }
-        let verdict =
-            Verdict { kind: piece.kind, exchange: &exchange, short_gap, server: self.server, second_wire: wire == 1 };
-        emitter.emit(&verdict, &cutting, request, emit);
+        let verdict = Verdict { kind, exchange: &exchange, short_gap, server: self.server, second_wire: wire == 1 };
+        emitter.emit(&verdict, cutting, request, emit);
     }
 }
