@@ -130,7 +130,7 @@ impl Pairer {
     }
 
     /// The length of the PDU that would answer the open request, if a frame that begins so is that answer.
-    #[inline]
+    #[inline(always)]
     pub fn awaited_length(&self, frame: &[u8]) -> Option<usize> {
         let request = self.open_request().filter(|request| request[0] == frame[0] && request[1] == frame[1])?;
         shape::answer_length(&request[1..request.len() - 2])
@@ -279,7 +279,7 @@ impl Pairer {
         self.awaits_echo(heard) || evident
     }
 
-    #[inline]
+    #[inline(always)]
     fn take_request(&mut self, heard: &Heard<'_>, protocol: Protocol, identity: &Identity, exchange: &mut Exchange) {
         exchange.marks.set(Marks::BROADCAST, identity.audience == Audience::All);
         let repeats = self.current.is_repeated_by(heard.bytes);
@@ -323,7 +323,7 @@ impl Pairer {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn take_response(
         &mut self,
         heard: &Heard<'_>,

@@ -44,7 +44,7 @@ impl Pdus<'_> {
 }
 
 impl<'a> Record<'a> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn pdus(&self) -> Option<Pdus<'a>> {
         let (protocol, message) = self.message()?;
         let envelope = Envelope::of(protocol)?;

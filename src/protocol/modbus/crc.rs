@@ -26,9 +26,14 @@ pub(crate) fn checksum(bytes: &[u8]) -> u16 {
 /// Over a frame with its CRC, the register ends at zero.
 #[inline]
 pub(crate) fn holds(frame: &[u8]) -> bool {
-    checksum(frame) == 0
+    // Zeros after it do not change whether it does, and whole blocks are much faster than single bytes.
+    let (blocks, tail) = frame.as_chunks::<16>();
+    let mut last = [0; 16];
+    last[..tail.len()].copy_from_slice(tail);
+    holds_after(blocks.as_flattened(), &last)
 }
 
+#[inline]
 pub(crate) fn holds_after(head: &[u8], rest: &[u8]) -> bool {
     let mut digest = MODBUS.digest();
     digest.update(head);
