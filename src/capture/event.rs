@@ -111,7 +111,7 @@ pub(crate) enum LossCause {
     Overrun,
     Backlog,
     Disconnected,
-    /// The file itself lacks them: dropped or shortened packets.
+    /// The file itself lacks them: dropped or shortened packets, or spoiled cells.
     Missing,
 }
 
@@ -123,7 +123,7 @@ impl LossCause {
             Self::Overrun => "the port's receiver overran",
             Self::Backlog => "the listener's backlog was full",
             Self::Disconnected => "the source went away",
-            Self::Missing => "packets are missing or shortened in the file",
+            Self::Missing => "the file lacks some bytes",
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::damage::Suspect;
+use super::damage::{Damage, Damaged, Suspect};
 use super::probe::{Probe, Spot, is_obvious_frame};
 use super::salvage::{Region, VendorHabits};
 use super::timing::Timing;
@@ -90,6 +90,11 @@ impl Splitter {
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.window.bytes().is_empty()
+    }
+
+    /// The next bytes may begin in mid-frame, as at the start of a capture.
+    pub fn note_break(&mut self) {
+        self.window.note_break();
     }
 
     /// The context has changed, so a wait may be over.
@@ -277,6 +282,11 @@ impl Splitter {
             let damaged = (0..=strays).find_map(|start| examine(start, true));
             let damaged = damaged.or_else(|| (0..=strays).find_map(|start| examine(start, false)));
             match damaged.or_else(|| further_in.into_iter().find_map(|start| examine(start, true))) {
+                Some((0, Piece { length, kind: Kind::Damaged(Damaged { damage: Damage::CutHead { .. }, .. }) }))
+                    if self.window.is_at_start() && self.window.is_stream =>
+                {
+                    return Piece { length, kind: Kind::Noise(Noise::Fragment) };
+                }
                 Some((0, piece)) => return piece,
                 Some((start, _)) => (noise, before_frame) = (start, true),
                 None => {}
@@ -289,7 +299,9 @@ impl Splitter {
         let pulses = noise.iter().all(|&byte| is_stray(byte));
         let beside_frame = if pulses { self.after_frame || before_frame } else { self.after_frame && before_frame };
         let at_end = then == Sequel::CaptureEnd && self.after_frame && noise.len() == self.window.bytes().len();
-        if noise.len() <= MOST_STRAYS + usize::from(pulses) && beside_frame {
+        if self.window.is_after_break() && self.window.is_stream {
+            Noise::Fragment
+        } else if noise.len() <= MOST_STRAYS + usize::from(pulses) && beside_frame {
             Noise::Stray
         } else if (self.window.is_at_start() && before_frame && !self.window.ends_with_line)
             || (at_end && noise.len() <= 8)

@@ -34,6 +34,8 @@ pub(super) struct Window {
     head: usize,
     /// The stream position of `buffer[head]`.
     position: u64,
+    /// Where listening last went on after a break.
+    resumed_at: Option<u64>,
     arrivals: VecDeque<Arrival>,
     /// Stream positions that follow a silence or begin a log line.
     boundaries: VecDeque<u64>,
@@ -43,6 +45,8 @@ pub(super) struct Window {
     last_label: Option<Direction>,
     /// The last bytes came as a line that someone logged whole, so no capture's end cut them off.
     pub ends_with_line: bool,
+    /// The last bytes came from a stream, which can be joined in mid-frame, and not as a line or a packet.
+    pub is_stream: bool,
 }
 
 impl Window {
@@ -52,7 +56,15 @@ impl Window {
     }
 
     pub fn is_at_start(&self) -> bool {
-        self.position == 0
+        self.position == 0 || self.is_after_break()
+    }
+
+    pub fn is_after_break(&self) -> bool {
+        self.resumed_at == Some(self.position)
+    }
+
+    pub fn note_break(&mut self) {
+        self.resumed_at = Some(self.position);
     }
 
     #[inline]
@@ -83,7 +95,7 @@ impl Window {
         let line = read.fresh && read.bytes.len() > 2;
         let turns = read.label != self.last_label;
         self.ends_with_line = read.fresh && (read.label.is_some() || at.is_none());
-        (self.last_arrival, self.last_label) = (at, read.label);
+        (self.last_arrival, self.last_label, self.is_stream) = (at, read.label, !read.fresh);
         silence || line || turns
     }
 

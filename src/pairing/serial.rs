@@ -44,6 +44,8 @@ pub(super) struct Ask {
     pub side: usize,
     /// Noise came after it, which may have been its answer or another request.
     pub obscured: bool,
+    /// A write that was the first frame after a break, and so may really be the answer to one that was lost.
+    may_be_answer: bool,
     echoed: bool,
     repeats: u8,
     /// How long the master waited before its next request.
@@ -91,6 +93,7 @@ impl Default for Pairer {
             end: None,
             side: 0,
             obscured: false,
+            may_be_answer: false,
             echoed: false,
             repeats: 0,
             waited: None,
@@ -296,6 +299,7 @@ impl Pairer {
             self.habits.timeout = heard.since(current.end);
         }
         current.repeats = if repeats && exchange.unanswered.is_some() { current.repeats.saturating_add(1) } else { 0 };
+        current.may_be_answer = identity.mirrored && current.state == State::Absent && current.turn > 0;
         current.wire.clear();
         current.wire.extend_from_slice(heard.bytes);
         (current.state, current.n, current.turn) = (State::Open, heard.n, current.turn + 1);
@@ -315,7 +319,8 @@ impl Pairer {
             self.overdue
                 .retain(|ask| ask.state == State::Open && current.turn - ask.turn < OVERDUE_REQUESTS && !passed(ask));
         }
-        if current.state == State::Open && current.audience != Audience::All && !current.obscured {
+        let is_sure = !current.obscured && !current.may_be_answer;
+        if current.state == State::Open && current.audience != Audience::All && is_sure {
             (exchange.unanswered, exchange.unanswered_unit) = (NonZeroU64::new(current.n), current.unit);
             let habits = self.habits.unit_mut(current.unit);
             habits.silences = habits.silences.saturating_add(u8::from(!current.mirrored));

@@ -73,6 +73,7 @@ impl Link {
     }
 
     pub fn forget(&mut self) {
+        self.wires.iter_mut().for_each(Splitter::note_break);
         self.talk.pairer.forget();
         self.talk.tcp_pairer.forget();
         self.talk.last_frame = None;

@@ -163,6 +163,25 @@ fn a_logic_analysers_table_is_read_by_its_headings() {
 }
 
 #[test]
+fn a_spoiled_cell_is_not_blamed_on_the_bus() {
+    let table = analyser_table(|time, byte| format!("{time:.7},0x{byte:02X}"));
+    let with_row = |index: usize, change: &dyn Fn(&str) -> String| {
+        let rows = table.lines().enumerate().map(|(at, row)| if at == index { change(row) } else { row.to_owned() });
+        Desk::with("t.csv", format!("Time,Value\n{}", rows.collect::<Vec<_>>().join("\n")))
+    };
+    // Bytes that follow no frame could be anything, so the first frame is spared.
+    for index in 8..table.lines().count() {
+        let desk = with_row(index, &|row| format!("{}#N/A", &row[..row.len() - 4]));
+        let faults: Vec<_> = desk.faults("t.csv").into_iter().filter(|fault| fault != "exception 32").collect();
+        assert_eq!(faults, ["capture-loss"], "row {index}");
+    }
+    assert_eq!(with_row(0, &|_| String::new()).faults("t.csv"), ["exception 32"], "it starts in mid-frame");
+    let outcome = with_row(0, &|row| format!("n/a{}", &row[row.len() - 5..])).run("decode t.csv");
+    assert_has(&outcome.err, &["the time of 1 row cannot be read"]);
+    assert_has(&outcome.out, &[" ms "]);
+}
+
+#[test]
 fn encodings_and_line_ends_change_nothing() {
     let text = format!("Záznam ze dne\n{}", timed_log(&conversation()));
     let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<u8>>();

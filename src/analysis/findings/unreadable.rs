@@ -156,7 +156,9 @@ pub(super) fn capture_loss(case: &Case<'_>) -> Vec<Finding> {
                 ("byte", "Whatever read the output was too slow: record with --write, and decode afterwards.")
             }
             LossCause::Disconnected => ("time", "Check the cable to the adapter or gateway."),
-            LossCause::Missing => ("byte", "Capture again with a larger buffer and no snapshot length."),
+            LossCause::Missing => {
+                ("byte", "Capture again with a larger buffer and no snapshot length, or export the table again.")
+            }
         };
         texts.push(format!("{} ({})", cause.text(), counted(amount, measure)));
         advice.push(remedy);

@@ -35,6 +35,10 @@ trait Reader {
     fn finish(&mut self, _sink: &mut Sink<'_>) -> Result<()> {
         Ok(())
     }
+    /// What to warn of, at the end.
+    fn doubt(&self) -> Option<String> {
+        None
+    }
     /// "read as …"
     fn description(&self) -> String;
 }
@@ -96,6 +100,7 @@ pub(super) fn read(
             counted(passed_over, "line")
         );
     }
+    reader.doubt().into_iter().for_each(|doubt| reading.warn(doubt));
     let hint = if verbose || passed_over == 0 { "" } else { " (--verbose shows which)" };
     reading.note(format!(
         "read as {}: {} with bytes, {passed_over} passed over{hint}",

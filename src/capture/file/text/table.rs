@@ -5,9 +5,9 @@ use csv_core::{ReadFieldResult, ReaderBuilder};
 
 use super::stamp::{self, Calendar, Stamp};
 use super::{Reader, line, literal, run};
-use crate::capture::event::{Clock, Event, Read, Sink, Source, Wall};
+use crate::capture::event::{Clock, Event, Loss, LossCause, Read, Sink, Source, Wall};
 use crate::protocol::sniff;
-use crate::text::slug;
+use crate::text::{counted, slug};
 use crate::time::{MICRO, MILLI, Nanos, SECOND, bounded};
 
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
@@ -95,6 +95,29 @@ impl Columns {
             bytes,
         })
     }
+
+    /// The cell with the bytes, and which of the byte columns it is.
+    fn data<'a>(&self, row: &'a [String]) -> Option<(usize, &'a String)> {
+        self.bytes
+            .iter()
+            .enumerate()
+            .find_map(|(which, &index)| Some((which, row.get(index).filter(|cell| !cell.is_empty())?)))
+    }
+
+    fn time(&self, row: &[String]) -> Option<Stamp> {
+        let (index, unit) = self.time?;
+        let cell = row.get(index)?.trim();
+        let plain = || cell.replace(',', ".").parse::<f64>().ok().filter(|number| number.is_finite());
+        match stamp::find(&format!("{cell} ")) {
+            Some(stamp) if !stamp.in_seconds || unit == SECOND => Some(stamp),
+            _ => Some(Stamp {
+                at: bounded((plain()? * unit as f64).round() as Nanos),
+                wall: Wall::None,
+                in_seconds: true,
+                range: 0..0,
+            }),
+        }
+    }
 }
 
 fn heading(text: &str) -> Option<(Cells, Columns)> {
@@ -141,9 +164,12 @@ pub(super) struct Table {
     bytewise: bool,
     /// The title and the headings.
     lines_to_skip: usize,
-    started: Option<Source>,
+    /// Until it has been announced.
+    source: Option<Source>,
     calendar: Calendar,
+    /// `None` if the table has no times. A row whose own time cannot be read takes this one.
     last_time: Option<Nanos>,
+    unreadable_times: u64,
     first_wire: Option<String>,
 }
 
@@ -153,8 +179,7 @@ impl Table {
         start.iter().take(LONGEST_TITLE).enumerate().find_map(|(index, text)| {
             let (mut cells, columns) = heading(text)?;
             let rows: Vec<Vec<String>> = start[index + 1..].iter().map(|row| cells.split(row)).collect();
-            let data: Vec<&String> =
-                rows.iter().filter_map(|row| Self::data(&columns, row)).map(|(_, cell)| cell).collect();
+            let data: Vec<&String> = rows.iter().filter_map(|row| columns.data(row)).map(|(_, cell)| cell).collect();
             let read = |radix: Radix| data.iter().filter_map(|cell| cell_bytes(cell, radix)).collect::<Vec<Vec<u8>>>();
             let readings = [Radix::Hex, Radix::Decimal, Radix::Characters].map(|radix| (radix, read(radix)));
             let complete = || readings.iter().filter(|(_, rows)| !rows.is_empty() && 10 * rows.len() >= 7 * data.len());
@@ -164,18 +189,22 @@ impl Table {
                 || !columns.errors.is_empty()
                 || data.iter().any(|cell| cell.contains(|c: char| c.is_ascii_alphabetic()));
             let fullest = complete().rev().max_by_key(|(_, rows)| rows.len());
-            let (radix, rows) = proven.or(fullest.filter(|_| marked || insist))?;
-            let bytewise = rows.iter().all(|row| row.len() == 1);
-            let calendar = Calendar::default();
+            let (radix, runs) = proven.or(fullest.filter(|_| marked || insist))?;
+            let bytewise = runs.iter().all(|run| run.len() == 1);
+            let (mut calendar, first) = (Calendar::default(), rows.iter().find_map(|row| columns.time(row)));
+            let clock = if bytewise { Clock::ByteStarts } else { Clock::Stamps };
+            let source =
+                first.as_ref().map_or(Source::default(), |stamp| Source { clock, wall: stamp.wall, live: false });
             Some(Self {
                 cells,
                 columns,
                 radix: *radix,
                 bytewise,
                 lines_to_skip: index + 1,
-                started: None,
+                source: Some(source),
+                last_time: first.map(|stamp| calendar.place(&stamp)),
                 calendar,
-                last_time: None,
+                unreadable_times: 0,
                 first_wire: None,
             })
         })
@@ -184,30 +213,6 @@ impl Table {
     /// Counts from 1.
     pub fn heading_line(&self) -> usize {
         self.lines_to_skip
-    }
-
-    /// The cell with the bytes, and which of the byte columns it is.
-    fn data<'a>(columns: &Columns, row: &'a [String]) -> Option<(usize, &'a String)> {
-        columns
-            .bytes
-            .iter()
-            .enumerate()
-            .find_map(|(which, &index)| Some((which, row.get(index).filter(|cell| !cell.is_empty())?)))
-    }
-
-    fn time(&self, row: &[String]) -> Option<Stamp> {
-        let (index, unit) = self.columns.time?;
-        let cell = row.get(index)?.trim();
-        let plain = || cell.replace(',', ".").parse::<f64>().ok().filter(|number| number.is_finite());
-        match stamp::find(&format!("{cell} ")) {
-            Some(stamp) if !stamp.in_seconds || unit == SECOND => Some(stamp),
-            _ => Some(Stamp {
-                at: bounded((plain()? * unit as f64).round() as Nanos),
-                wall: Wall::None,
-                in_seconds: true,
-                range: 0..0,
-            }),
-        }
     }
 }
 
@@ -218,20 +223,18 @@ impl Reader for Table {
             return Ok(false);
         }
         let row = self.cells.split(text);
-        let Some((which, bytes)) =
-            Self::data(&self.columns, &row).and_then(|(which, cell)| Some((which, cell_bytes(cell, self.radix)?)))
-        else {
+        let Some((which, cell)) = self.columns.data(&row) else { return Ok(false) };
+        self.source.take().map_or(Ok(()), |source| sink(Event::Start(source)))?;
+        let stamp = self.columns.time(&row);
+        let Some(bytes) = cell_bytes(cell, self.radix) else {
+            // A byte was on the wire at this time, so the frame that lacks it is no fault of the bus.
+            if self.bytewise && stamp.is_some() {
+                sink(Event::Loss(Loss { cause: LossCause::Missing, amount: 1 }))?;
+            }
             return Ok(false);
         };
-        let stamp = self.time(&row);
-        if self.started.is_none() {
-            let clock = if self.bytewise { Clock::ByteStarts } else { Clock::Stamps };
-            let source =
-                stamp.as_ref().map_or(Source::default(), |stamp| Source { clock, wall: stamp.wall, live: false });
-            sink(Event::Start(*self.started.insert(source)))?;
-        }
-        let timed = self.started.is_some_and(|source| source.clock != Clock::Untimed);
-        self.last_time = stamp.map(|stamp| self.calendar.place(&stamp)).filter(|_| timed).or(self.last_time);
+        self.unreadable_times += u64::from(stamp.is_none() && self.columns.time.is_some());
+        self.last_time = self.last_time.map(|last| stamp.map_or(last, |stamp| self.calendar.place(&stamp)));
         let wire = self.columns.wire.and_then(|index| row.get(index)).map_or("", |name| name.trim());
         let other_wire = which == 1 || self.first_wire.get_or_insert_with(|| wire.to_owned()) != wire;
         let is_set = |index: &usize| {
@@ -248,6 +251,13 @@ impl Reader for Table {
             (read.fresh, read.label) = (true, line::direction(column.unwrap_or(&wire.to_lowercase())));
         }
         sink(Event::Read(read)).map(|()| true)
+    }
+
+    fn doubt(&self) -> Option<String> {
+        (self.unreadable_times > 0).then(|| {
+            let rows = counted(self.unreadable_times, "row");
+            format!("the time of {rows} cannot be read, so gaps and latencies there are unsure; write it as seconds")
+        })
     }
 
     fn description(&self) -> String {
