@@ -56,6 +56,10 @@ impl Evidence {
         }
     }
 
+    pub fn has_variant(&self, key: u64) -> bool {
+        self.variants.iter().any(|variant| variant.key == key)
+    }
+
     pub fn merge(&mut self, other: &Self) {
         self.count += other.count;
         self.records.extend(&other.records);

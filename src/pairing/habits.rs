@@ -5,7 +5,7 @@ use crate::time::{MILLI, Nanos};
 
 /// Until a retry has shown the master's timeout: longer than most writes take, shorter than most timeouts.
 const ASSUMED_TIMEOUT: Nanos = 350 * MILLI;
-const SHORTEST_TIMEOUT: Nanos = 100 * MILLI;
+pub(super) const SHORTEST_TIMEOUT: Nanos = 100 * MILLI;
 /// How many times in a row make a habit.
 const HABIT: u8 = 3;
 const POLL_SLOTS: usize = 256;
@@ -91,6 +91,11 @@ impl Habits {
         let usual = self.latency.unwrap_or(0);
         let timeout = self.timeout.map_or(ASSUMED_TIMEOUT, |timeout| timeout / 4 * 3);
         timeout.max(SHORTEST_TIMEOUT).max(usual.saturating_mul(2))
+    }
+
+    /// Whether any device has answered in a measured time.
+    pub fn has_timed_answers(&self) -> bool {
+        self.latency.is_some()
     }
 
     /// Whether an answered request was heard exactly twice.

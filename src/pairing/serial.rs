@@ -3,14 +3,14 @@
 use std::collections::VecDeque;
 use std::num::NonZeroU64;
 
-use super::habits::Habits;
+use super::habits::{Habits, SHORTEST_TIMEOUT};
 use super::{Exchange, Heard, Marks};
 use crate::protocol::modbus::shape::{self, Dialects};
 use crate::protocol::{Audience, Codec, Fit, Identity, Protocol, Relation, Role};
 use crate::time::{MILLI, Nanos};
 
 /// No master gives up on a request this fast.
-const IMMEDIATE: Nanos = 25 * MILLI;
+pub(super) const IMMEDIATE: Nanos = 25 * MILLI;
 /// An answer is looked for until this many more requests have passed.
 const OVERDUE_REQUESTS: u64 = 3;
 /// Noise of this length may have been a frame.
@@ -380,7 +380,8 @@ impl Pairer {
         self.habits.note_answered(&current.wire, current.unit, latency);
         self.habits.unit_mut(current.unit).answers_as_another = exchange.marks.contains(Marks::WRONG_UNIT);
         if !current.mirrored {
-            self.habits.note_doubling(current.echoed || current.repeats == 1);
+            let timed_out = self.habits.timeout.is_some_and(|waited| waited - heard.resolution > SHORTEST_TIMEOUT);
+            self.habits.note_doubling(current.echoed || (current.repeats == 1 && !timed_out));
         }
     }
 

@@ -8,6 +8,8 @@ use crate::text::counted;
 const DEAD: &str =
     "Check its power, its address, its baud rate and parity, and whether A and B are swapped at its terminals.";
 const FLAKY: &str = "It misses some requests or is busy. Check its wiring and the termination, and leave a longer pause between requests.";
+/// So many exchanges at the start of a capture may be misread.
+const UNTIL_A_HABIT_SHOWS: u64 = 4;
 
 pub(super) fn no_response(case: &Case<'_>) -> Vec<Finding> {
     let tally = case.tally;
@@ -21,13 +23,14 @@ pub(super) fn no_response(case: &Case<'_>) -> Vec<Finding> {
             out_of: case.asked_of(party).saturating_sub(awaited),
         }
     };
-    let charges: Vec<Charge> = tally.of(Code::NoResponse).map(charge).collect();
+    let charges: Vec<Charge> =
+        tally.of(Code::NoResponse).map(charge).filter(|charge| !is_misread_answer(case, charge)).collect();
     if tally.responses + tally.damaged + tally.noise.bytes == 0 && tally.total(Code::Echo) == 0 {
         return Charge::together(charges).map(|charge| nothing_but_requests(case, &charge)).into_iter().collect();
     }
     // Without times, an echo passes for a retry until it has shown itself to be the habit.
     if tally.total(Code::Echo) > 3
-        && tally.total(Code::NoResponse) <= 4
+        && tally.total(Code::NoResponse) <= UNTIL_A_HABIT_SHOWS
         && tally.total(Code::Echo) + 4 >= tally.requests.saturating_sub(4)
     {
         return Vec::new();
@@ -42,6 +45,16 @@ pub(super) fn no_response(case: &Case<'_>) -> Vec<Finding> {
         .map(|charge| never_answers(case, charge))
         .chain(flaky.iter().map(|charge| sometimes_answers(case, charge)))
         .collect()
+}
+
+/// A write's answer under a wrong address passes for a request to that address, until the device's habit is known.
+fn is_misread_answer(case: &Case<'_>, charge: &Charge) -> bool {
+    let Party::Device(station) = charge.party else { return false };
+    let mut wrong_answers = case.tally.of(Code::WrongUnit).map(|(_, evidence)| evidence);
+    charge.evidence.count <= UNTIL_A_HABIT_SHOWS
+        && wrong_answers
+            .any(|evidence| evidence.has_variant(station.unit.into()) && evidence.count > charge.evidence.count)
+        && case.sent_by(charge.party) == 0
 }
 
 /// Silence from everybody proves nothing about anybody, unless the master's retries show that it hears nothing either.
