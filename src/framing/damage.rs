@@ -159,8 +159,7 @@ impl Suspect<'_> {
     }
 
     fn swapped_crc(&self, length: usize) -> Verdict {
-        let (body, sent) = self.bytes.get(..length)?.split_last_chunk()?;
-        (crc::checksum(body).to_be_bytes() == *sent).then(|| self.test(length, Damage::CrcSwapped))?
+        crc::holds_swapped(self.bytes.get(..length)?).then(|| self.test(length, Damage::CrcSwapped))?
     }
 
     /// Half of the CRC is there to check.

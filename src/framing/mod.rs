@@ -10,6 +10,7 @@
 //! 3. [`damage`] explains what remains, by testing hypotheses against the CRC. The rest is noise.
 
 pub(crate) mod damage;
+mod illusion;
 mod probe;
 mod salvage;
 mod splitter;

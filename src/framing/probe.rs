@@ -1,6 +1,7 @@
 //! Step one: does a frame that proves itself start at this byte?
 
 use super::damage::{Damage, Damaged};
+use super::illusion::is_part_of_answer;
 use super::salvage::VendorHabits;
 use super::window::Window;
 use super::{Context, Horizon, Kind, MOST_STRAYS, Piece, is_stray};
@@ -153,7 +154,8 @@ impl Spot<'_> {
                 Shape::Need(length) => self.need(1 + length),
                 Shape::Sized { length, .. } => match bytes.get(..length + ENVELOPE) {
                     None => self.need(length + ENVELOPE),
-                    Some(frame) if crc::holds(frame) => return self.confirm(frame),
+                    Some(frame) if crc::holds(frame) && claim >= Claim::AwaitedAnswer => return self.confirm(frame),
+                    Some(frame) if crc::holds(frame) => return self.confirm_unexpected(frame),
                     Some(_) => Probe::Nothing,
                 },
             };
@@ -233,6 +235,14 @@ impl Spot<'_> {
             }
         }
         Probe::Nothing
+    }
+
+    fn confirm_unexpected(&self, frame: &[u8]) -> Probe {
+        match is_part_of_answer(self.window, self.at, self.at + frame.len(), self.context) {
+            Ok(true) => Probe::Nothing,
+            Err(need) if self.horizon == Horizon::More => Probe::Wait(need),
+            Ok(false) | Err(_) => self.confirm(frame),
+        }
     }
 
     #[inline]

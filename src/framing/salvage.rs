@@ -3,6 +3,7 @@
 //! Every span whose CRC holds is a candidate, and most are chance. Evidence is counted in bits, and the
 //! best set of chains is kept: a chain is frames that follow each other directly.
 
+use super::illusion::is_part_of_answer;
 use super::window::Window;
 use super::{Context, MOST_STRAYS, is_stray};
 use crate::protocol::modbus::shape::{self, Shape};
@@ -169,6 +170,9 @@ impl Region<'_> {
         let (unit, function) = (frame[0], frame[1]);
         // FF FF cancels the CRC's initial value, after which any run of zeros checks.
         if function & 0x7f == 0 || (unit, function) == (0xff, 0xff) {
+            return None;
+        }
+        if is_part_of_answer(self.window, start, end, self.context) == Ok(true) {
             return None;
         }
         let pdu_length = frame.len() - 3;

@@ -41,6 +41,11 @@ pub(crate) fn holds_after(head: &[u8], rest: &[u8]) -> bool {
     digest.finalize() == 0
 }
 
+/// Whether the CRC is right but for the order of its two bytes.
+pub(crate) fn holds_swapped(frame: &[u8]) -> bool {
+    frame.split_last_chunk().is_some_and(|(body, sent)| checksum(body).to_be_bytes() == *sent)
+}
+
 /// `body` with its CRC appended.
 pub(crate) fn sealed(body: &[u8]) -> Vec<u8> {
     [body, &checksum(body).to_le_bytes()].concat()
