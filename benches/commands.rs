@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_tap485");
 /// About a million frames of the demo bus.
-const HOURS: &str = "10.2h";
+const HOURS: &str = "10.5h";
 const PCAP_HEADER: usize = 24;
 /// tshark at its fastest checks only address and CRC. With its Modbus dissector on, its time grows faster than the file.
 const TSHARK: [&str; 9] = [

@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 use tap485::harness::workloads::{self, Ui};
 
 /// A few of the demo's frames take two reads.
-const READS_FOR_A_MILLION: usize = 1_003_000;
+const READS_FOR_A_MILLION: usize = 1_028_000;
 const DAY: u64 = 86_400;
 const KEYS: [(&str, &str); 10] = [
     ("G", "last record"),
@@ -34,20 +34,22 @@ fn peak_memory(process: u32) -> Result<u64> {
     Ok(kibibytes.context("no peak memory in /proc")?.parse::<u64>()? * 1024 / 1_000_000)
 }
 
-fn time(ui: &mut Ui, keys: &str, what: &str) {
+fn milliseconds(ui: &mut Ui, keys: &str) -> f64 {
     let began = Instant::now();
     ui.press(keys);
-    println!("{what:40}{:8.1} ms", began.elapsed().as_secs_f64() * 1000.0);
+    began.elapsed().as_secs_f64() * 1000.0
 }
 
 fn million_records() -> Result<()> {
     let mut ui = Ui::new(READS_FOR_A_MILLION, 200, 60);
     println!("From a key to the drawn screen, at 200x60:{}", ui.press("").screen().lines().nth(1).unwrap_or_default());
-    KEYS.iter().for_each(|(key, what)| time(&mut ui, key, &format!("key {key}, {what}")));
+    KEYS.iter().for_each(|(key, what)| println!("key {key}, {what:33}{:8.1} ms", milliseconds(&mut ui, key)));
     for filter in FILTERS {
-        time(ui.press(&format!("\x1b/{filter}")), "\n", &format!("filter {filter}"));
+        let mut runs: [f64; 9] = std::array::from_fn(|_| milliseconds(ui.press(&format!("\x1b/{filter}")), "\n"));
+        runs.sort_by(f64::total_cmp);
+        println!("filter {filter:33}{:8.1} ms median, {:.1} worst", runs[runs.len() / 2], runs[runs.len() - 1]);
     }
-    time(ui.press("\x1b"), "u", "hide unchanged polls");
+    println!("{:40}{:8.1} ms", "hide unchanged polls", milliseconds(ui.press("\x1b"), "u"));
     println!("{:40}{:8} MB\n", "peak memory", peak_memory(std::process::id())?);
     Ok(())
 }
