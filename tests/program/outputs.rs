@@ -130,3 +130,14 @@ fn every_command_has_examples_and_there_are_completions_and_a_man_page() {
     }
     assert_has(&desk.run("man").done(), &[".TH tap485 1"]);
 }
+
+#[test]
+fn long_chance_frames_in_garbage_blame_nobody() {
+    let mut random = fastrand::Rng::with_seed(485);
+    let mut reads: Vec<Vec<u8>> = (0..100).map(|_| (0..80).map(|_| random.u8(..) | 0x40).collect()).collect();
+    let chance = |fill: &str| frame(&format!("08 08 0000 {}", fill.repeat(200)));
+    reads.splice(50..50, [chance("18"), chance("28")]);
+    let desk = Desk::with("bus.log", timed_log(&reads));
+    assert_eq!(desk.report("bus.log")["frames"], 2);
+    assert_eq!(desk.faults("bus.log"), ["unreadable"]);
+}

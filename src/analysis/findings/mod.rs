@@ -116,7 +116,10 @@ struct Charge {
 impl Case<'_> {
     fn is_all_garbage(&self) -> bool {
         let tally = self.tally;
-        tally.noise.bytes >= 64 && tally.frame_bytes * 50 < tally.noise.bytes && tally.damaged * 4 < tally.records
+        // A chance frame can be long, but nothing answers it.
+        let by_chance = tally.responses == 0 && tally.frames * 1000 < tally.noise.bytes;
+        let few_frames = tally.frame_bytes * 50 < tally.noise.bytes || by_chance;
+        tally.noise.bytes >= 64 && few_frames && tally.damaged * 4 < tally.records
     }
 
     fn sent_by(&self, party: Party) -> u64 {
