@@ -26,7 +26,8 @@ pub(super) fn is_part_of_answer(
         // `03 0c` begins an answer of six registers, and is also a whole request to unit 3.
         let is_header = start == strays + 1 && frame.len() == SHORTEST_FRAME;
         let (as_request, as_response) = shape::fits(frame[0], &frame[1..frame.len() - 2], context.dialects);
-        let is_unasked = as_request == Fit::No && as_response != Fit::No && !context.pairer.knows(frame[0]);
+        let is_strange = !context.pairer.knows(frame[0]) || !shape::is_public(frame[1] & 0x7f);
+        let is_unasked = as_request == Fit::No && as_response != Fit::No && is_strange;
         return Ok(is_header || is_unasked || answer.get(..length).is_some_and(crc::holds_swapped));
     }
     if head.len() < 2 || !bytes[start..].starts_with(&head) {
