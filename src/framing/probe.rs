@@ -51,7 +51,7 @@ pub(super) struct Spot<'a> {
 fn obvious_length(bytes: &[u8], context: &Context<'_>) -> Option<usize> {
     let pairer = context.pairer;
     let pdu = match pairer.open_request() {
-        None if pairer.knows(bytes[0]) && !pairer.hears_answers_only() => {
+        None if pairer.knows(bytes[0]) && !pairer.has_twin(bytes[0]) && !pairer.hears_answers_only() => {
             match shape::shape(Role::Request, bytes[0], &bytes[1..], context.dialects) {
                 Shape::Sized { length, fit: Fit::Tight } => length,
                 _ => return None,

@@ -109,6 +109,12 @@ impl Pairer {
         self.habits.unit(unit).heard
     }
 
+    /// Whether a second device answers at this address.
+    #[inline]
+    pub fn has_twin(&self, unit: u8) -> bool {
+        self.habits.unit(unit).answers_twice
+    }
+
     #[inline]
     pub fn hears_answers_only(&self) -> bool {
         self.habits.answers_only()
@@ -157,8 +163,12 @@ impl Pairer {
                     _ => return Expectation::Odd,
                 }
             }
-            State::Open if refuses && current.unit == unit => return Expectation::Odd,
-            State::Answered if matches(current) && current.unit == unit && sized(current) => return Expectation::Odd,
+            State::Open if refuses && current.unit == unit && current.audience != Audience::All => {
+                return Expectation::Odd;
+            }
+            State::Answered if matches(current) && current.unit == unit && sized(current) => {
+                return if self.has_twin(unit) { Expectation::Awaited } else { Expectation::Odd };
+            }
             _ => {}
         }
         let late = self.overdue.iter().any(|ask| ask.unit == unit && matches(ask) && sized(ask));
