@@ -61,6 +61,12 @@ fn obvious_length(bytes: &[u8], context: &Context<'_>) -> Option<usize> {
         Some(request) if bytes[1] <= 4 && bytes[2] != request[2] => {
             pairer.awaited_length(bytes).filter(|&length| length == 2 + usize::from(bytes[2]))?
         }
+        // Its answer and its repeat have one length.
+        Some(_) if matches!(bytes[1], 5 | 6) => pairer.awaited_length(bytes)?,
+        // A repeat would have the byte count where the answer has its CRC.
+        Some(request) if matches!(bytes[1], 15 | 16) && bytes.get(6)? != request.get(6)? => {
+            pairer.awaited_length(bytes)?
+        }
         _ => return None,
     };
     Some(pdu + ENVELOPE)

@@ -29,8 +29,11 @@ struct Talk {
 }
 
 impl Link {
-    pub fn new(transport: Transport, server: u8) -> Self {
-        Self { wires: [Splitter::new(transport), Splitter::new(transport)], talk: Talk { server, ..Talk::default() } }
+    /// A link is large. Built inline, it would make every read set up a stack frame of its size.
+    #[inline(never)]
+    pub fn boxed(transport: Transport, server: u8) -> Box<Self> {
+        let wires = [Splitter::new(transport), Splitter::new(transport)];
+        Box::new(Self { wires, talk: Talk { server, ..Talk::default() } })
     }
 
     #[inline]

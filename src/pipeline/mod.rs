@@ -119,8 +119,8 @@ impl Pipeline {
         if let Some(at) = read.at.filter(|_| live) {
             self.pass_time(time::bounded(at), emit);
         }
-        let link = Self::slot(&mut self.links, read.link.into())
-            .get_or_insert_with(|| Box::new(Link::new(Transport::Serial, 0)));
+        let link =
+            Self::slot(&mut self.links, read.link.into()).get_or_insert_with(|| Link::boxed(Transport::Serial, 0));
         link.read(read, live, &mut self.emitter, emit);
     }
 
@@ -143,8 +143,7 @@ impl Pipeline {
             }
             servers.len() - 1
         });
-        if let Some(mut old) = Self::slot(&mut self.links, id).replace(Box::new(Link::new(transport, index as u8 + 1)))
-        {
+        if let Some(mut old) = Self::slot(&mut self.links, id).replace(Link::boxed(transport, index as u8 + 1)) {
             old.flush(Horizon::End, &mut self.emitter, emit);
         }
     }
