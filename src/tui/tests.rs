@@ -1,6 +1,7 @@
 //! The UI on a screen in memory. `cargo insta review` shows what a change does to the snapshots.
 
 use super::model::Capture;
+use crate::analysis::filter::{Filter, Judge};
 use crate::capture::event::{Event, Read};
 use crate::harness::workloads::{self, Ui};
 use crate::sim::Bus;
@@ -76,4 +77,20 @@ fn live_history_stays_within_its_budget_and_the_sums_keep_everything() {
     Bus::new(1).take(150_000).for_each(|(at, bytes)| capture.take(Event::Read(Read::new(Some(at), &bytes))));
     assert!(capture.history.first() > 1 && capture.history.size() + capture.tape.size() <= capture.budget);
     assert_eq!(capture.digest.tally.records + 1, capture.history.end());
+}
+
+#[test]
+fn reused_verdicts_are_those_that_each_record_gets_by_itself() {
+    let mut capture = Capture::new(workloads::settings(), false);
+    Bus::new(1).take(10_000).for_each(|(at, bytes)| capture.take(Event::Read(Read::new(Some(at), &bytes))));
+    let history = &capture.history;
+    for text in
+        ["co2>900", "\"set to\"", "\"missing\"", "\"must be\"", "\"input 2 on\" or n<50", "\"co\" and latency>9ms"]
+    {
+        let filter = Filter::parse(text, &workloads::settings().known).unwrap();
+        let listed = |mut judge| (1..history.end()).filter(|&n| history.is_shown(n, Some(&mut judge), false)).collect();
+        let (singly, reused): (Vec<u64>, Vec<u64>) =
+            (listed(Judge::new(&filter, 1)), listed(Judge::new(&filter, 10_000)));
+        assert!(!singly.is_empty() && singly == reused, "{text}");
+    }
 }

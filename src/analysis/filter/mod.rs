@@ -1,5 +1,6 @@
 //! The one filter language of the UI and every command (docs/filters.md).
 
+mod judge;
 mod parse;
 pub(crate) mod selection;
 
@@ -12,6 +13,7 @@ use crate::protocol::{Protocol, Role};
 use crate::record::problem::Code;
 use crate::record::{Record, Status};
 use crate::time::{millis, seconds};
+pub(crate) use judge::Judge;
 pub(crate) use parse::FilterError;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -114,18 +116,20 @@ impl Filter {
 
     /// Whether a request can be judged only once its fate is known.
     fn needs_answers(&self) -> bool {
-        self.0.needs_answers()
+        self.0.has(|term| match term {
+            Term::Within(property, _) => matches!(property, Property::Latency | Property::Exception),
+            Term::Is(flag) => matches!(flag, Flag::Exception | Flag::AnyProblem | Flag::Problem(Code::NoResponse)),
+            _ => false,
+        })
     }
 }
 
 impl Term {
-    fn needs_answers(&self) -> bool {
+    fn has(&self, wanted: fn(&Self) -> bool) -> bool {
         match self {
-            Self::All(terms) | Self::Any(terms) => terms.iter().any(Self::needs_answers),
-            Self::Not(term) => term.needs_answers(),
-            Self::Within(property, _) => matches!(property, Property::Latency | Property::Exception),
-            Self::Is(flag) => matches!(flag, Flag::Exception | Flag::AnyProblem | Flag::Problem(Code::NoResponse)),
-            _ => false,
+            Self::All(terms) | Self::Any(terms) => terms.iter().any(|term| term.has(wanted)),
+            Self::Not(term) => term.has(wanted),
+            _ => wanted(self),
         }
     }
 

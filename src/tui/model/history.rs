@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use crate::analysis::filter::{Filter, Outcome, Subject};
+use crate::analysis::filter::{Judge, Outcome};
 use crate::device::tracker::Tracker;
 use crate::device::values::Binding;
 use crate::protocol::Role;
@@ -207,15 +207,15 @@ impl History {
     }
 
     #[inline]
-    pub fn is_shown(&self, n: u64, filter: Option<&Filter>, hides_unchanged: bool, scratch: &mut String) -> bool {
+    pub fn is_shown<'a>(&'a self, n: u64, judge: Option<&mut Judge<'a>>, hides_unchanged: bool) -> bool {
         let Some(entry) = self.entry(n).filter(|entry| !(hides_unchanged && entry.unchanged)) else { return false };
-        filter.zip(self.record(n)).is_none_or(|(filter, record)| {
+        judge.zip(self.record(n)).is_none_or(|(judge, record)| {
             let answer = self
                 .partner(n)
                 .filter(|&partner| partner > n)
                 .and_then(|answer| self.entry(answer))
                 .map(|answer| Outcome::of(&answer.facts));
-            filter.matches(Subject { record: &record, answer, unanswered: entry.unanswered }, scratch)
+            judge.matches(record, answer, entry.unanswered)
         })
     }
 

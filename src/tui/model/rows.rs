@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::thread;
 
 use super::History;
-use crate::analysis::filter::Filter;
+use crate::analysis::filter::{Filter, Judge};
 
 /// A request's fate is known within this many records, so these are judged again as more arrive.
 const UNSETTLED: u64 = 256;
@@ -65,19 +65,19 @@ impl Rows {
 
     fn judge(&mut self, history: &History, range: Range<u64>) {
         let (filter, hides_unchanged) = (self.filter.as_ref().map(|(_, filter)| filter), self.hides_unchanged);
-        let judge = |part: Range<u64>| {
-            let mut scratch = String::new();
-            part.filter(|&n| history.is_shown(n, filter, hides_unchanged, &mut scratch)).collect::<Vec<u64>>()
+        let list = |part: Range<u64>| {
+            let mut judge = filter.map(|filter| Judge::new(filter, part.end - part.start));
+            part.filter(|&n| history.is_shown(n, judge.as_mut(), hides_unchanged)).collect::<Vec<u64>>()
         };
         let length = range.end - range.start;
         if length < 2 * WORTH_A_THREAD {
-            return self.listed.extend(judge(range));
+            return self.listed.extend(list(range));
         }
         let share =
             length.div_ceil(thread::available_parallelism().map_or(1, |cores| cores.get() as u64)).max(WORTH_A_THREAD);
         thread::scope(|scope| {
             let parts = range.clone().step_by(share as usize).map(|start| start..range.end.min(start + share));
-            let threads: Vec<_> = parts.map(|part| scope.spawn(move || judge(part))).collect();
+            let threads: Vec<_> = parts.map(|part| scope.spawn(move || list(part))).collect();
             threads.into_iter().for_each(|thread| self.listed.extend(thread.join().unwrap_or_default()));
         });
     }

@@ -1,0 +1,56 @@
+//! Runs a filter over many stored records. A bus repeats itself, so most costly verdicts can be reused.
+
+use std::hash::BuildHasher;
+use std::sync::Arc;
+
+use rustc_hash::FxBuildHasher;
+
+use super::{Filter, Outcome, Property, Subject, Term};
+use crate::device::tracker::Remarks;
+use crate::framing::Kind;
+use crate::record::Record;
+
+const VERDICTS_KEPT: usize = 2048;
+
+pub(crate) struct Judge<'a> {
+    filter: &'a Filter,
+    /// Empty where verdicts are not reused.
+    verdicts: Vec<Option<(Record<'a>, bool)>>,
+    scratch: String,
+}
+
+impl<'a> Judge<'a> {
+    /// For about `records` records.
+    pub fn new(filter: &'a Filter, records: u64) -> Self {
+        let is_costly = filter.0.has(|term| matches!(term, Term::Says(_) | Term::Value(..)));
+        let asks_when = filter.0.has(|term| matches!(term, Term::Within(Property::Time | Property::Number, _)));
+        let reuses = is_costly && !asks_when && !filter.needs_answers() && records > VERDICTS_KEPT as u64;
+        Self { filter, verdicts: vec![None; if reuses { VERDICTS_KEPT } else { 0 }], scratch: String::new() }
+    }
+
+    #[inline]
+    pub fn matches(&mut self, record: Record<'a>, answer: Option<Outcome>, unanswered: bool) -> bool {
+        let subject = Subject { record: &record, answer, unanswered };
+        if self.verdicts.is_empty() || !is_plain(&record) {
+            return self.filter.matches(subject, &mut self.scratch);
+        }
+        let slot = &mut self.verdicts[FxBuildHasher.hash_one(record.bytes) as usize % VERDICTS_KEPT];
+        match slot {
+            Some((earlier, verdict)) if says_the_same(earlier, &record) => *verdict,
+            _ => slot.insert((record, self.filter.matches(subject, &mut self.scratch))).1,
+        }
+    }
+}
+
+/// Whether its meaning follows from its bytes, its request and its map alone.
+fn is_plain(record: &Record<'_>) -> bool {
+    let facts = record.facts;
+    let is_unremarkable = facts.exchange.marks.is_empty() && facts.remarks == Remarks::default();
+    matches!(facts.kind, Kind::Frame(_)) && is_unremarkable && !facts.has_problem()
+}
+
+fn says_the_same(one: &Record<'_>, other: &Record<'_>) -> bool {
+    let setting =
+        |record: &Record<'_>| (record.facts.kind, record.role(), record.facts.server, record.binding.map(Arc::as_ptr));
+    one.bytes == other.bytes && one.request_bytes == other.request_bytes && setting(one) == setting(other)
+}
