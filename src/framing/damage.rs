@@ -3,7 +3,7 @@
 //! Each hypothesis is a small repair. One that makes the CRC hold is proof. Failing that, a header that
 //! the conversation calls for still makes the bytes a damaged frame. A repair never becomes a value.
 
-use super::{Context, MOST_STRAYS, is_stray};
+use super::{Context, MOST_STRAYS, is_stray, leading_strays, trailing_strays};
 use crate::protocol::modbus::shape::{self, Shape};
 use crate::protocol::modbus::{Envelope, LONGEST_FRAME, MBAP_HEADER, SHORTEST_FRAME, crc};
 use crate::protocol::{Codec, Extent, Fit, Protocol, Role};
@@ -110,14 +110,13 @@ impl Suspect<'_> {
     fn silent_lengths(&self) -> impl Iterator<Item = usize> {
         let ends = [self.stops[0], self.bytes.len()].into_iter();
         ends.flat_map(|end| {
-            let strays = self.bytes[..end].iter().rev().take(MOST_STRAYS).take_while(|&&byte| is_stray(byte)).count();
+            let strays = trailing_strays(&self.bytes[..end]);
             (end - strays..=end).rev()
         })
     }
 
     pub fn is_end(&self, index: usize) -> bool {
-        let strays =
-            self.bytes.get(index..).unwrap_or_default().iter().take(MOST_STRAYS).take_while(|&&b| is_stray(b)).count();
+        let strays = leading_strays(self.bytes.get(index..).unwrap_or_default());
         (index..=index + strays).any(|end| self.stops.contains(&end))
     }
 

@@ -1,7 +1,7 @@
 //! Register values can spell a frame that checks. An intact answer hides those, but a damaged one exposes them.
 
 use super::window::Window;
-use super::{Context, MOST_STRAYS, is_stray};
+use super::{Context, leading_strays};
 use crate::protocol::Fit;
 use crate::protocol::modbus::{SHORTEST_FRAME, crc, shape};
 
@@ -18,7 +18,7 @@ pub(super) fn is_part_of_answer(
     let Some(length) = shape::answer_length(pdu).map(|pdu| pdu + 3) else { return Ok(false) };
     let (bytes, head) = (window.bytes(), shape::answer_head(pdu));
 
-    let strays = bytes.iter().take(MOST_STRAYS).take_while(|&&byte| byte != unit && is_stray(byte)).count();
+    let strays = bytes[..leading_strays(bytes)].iter().take_while(|&&byte| byte != unit).count();
     let answer = &bytes[strays..];
     let begins = answer.first() == Some(&unit) && answer[1..].starts_with(&head);
     if begins && (strays + 1..strays + length).contains(&start) && !window.is_boundary(start) {

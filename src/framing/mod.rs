@@ -85,3 +85,13 @@ fn is_stray(byte: u8) -> bool {
 
 /// The most stray bytes between two frames: one from each driver.
 const MOST_STRAYS: usize = 2;
+
+#[inline]
+fn leading_strays(bytes: &[u8]) -> usize {
+    bytes.iter().take(MOST_STRAYS).take_while(|&&byte| is_stray(byte)).count()
+}
+
+#[inline]
+fn trailing_strays(bytes: &[u8]) -> usize {
+    bytes.iter().rev().take(MOST_STRAYS).take_while(|&&byte| is_stray(byte)).count()
+}

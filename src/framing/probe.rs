@@ -4,7 +4,7 @@ use super::damage::{Damage, Damaged};
 use super::illusion::is_part_of_answer;
 use super::salvage::VendorHabits;
 use super::window::Window;
-use super::{Context, Horizon, Kind, MOST_STRAYS, Piece, is_stray};
+use super::{Context, Horizon, Kind, MOST_STRAYS, Piece, leading_strays, trailing_strays};
 use crate::pairing::Expectation;
 use crate::protocol::modbus::shape::{self, Shape};
 use crate::protocol::modbus::{SHORTEST_FRAME, crc};
@@ -99,8 +99,7 @@ impl Spot<'_> {
     /// Whether a frame is likely to start here, whatever the bytes say.
     #[inline]
     pub fn is_anchored(&self) -> bool {
-        let strays =
-            self.window.bytes()[..self.at].iter().rev().take(MOST_STRAYS).take_while(|&&b| is_stray(b)).count();
+        let strays = trailing_strays(&self.window.bytes()[..self.at]);
         (self.anchored_head && self.at == strays) || (self.at - strays..=self.at).any(|at| self.window.is_boundary(at))
     }
 
@@ -175,7 +174,7 @@ impl Spot<'_> {
     /// Whether the first byte is likelier a driver's glitch than an address.
     fn is_stray_before_frame(&self) -> bool {
         let (bytes, pairer) = (self.bytes(), self.context.pairer);
-        let strays = bytes.iter().take(MOST_STRAYS).take_while(|&&byte| is_stray(byte)).count();
+        let strays = leading_strays(bytes);
         strays > 0 && bytes[0] != 0 && !pairer.knows(bytes[0]) && pairer.knows(bytes[strays])
     }
 
@@ -316,7 +315,7 @@ impl Spot<'_> {
         }
         // Only a request that had its head gets an answer, and a retry is not one.
         let end = shared + next.len();
-        let strays = upto(end + MOST_STRAYS)?[end..].iter().take_while(|&&byte| is_stray(byte)).count();
+        let strays = leading_strays(&upto(end + MOST_STRAYS)?[end..]);
         let reply = &upto(end + strays + SHORTEST_FRAME)?[end + strays..];
         Ok(reply[0] == next[0] && reply[1] & 0x7f == next[1] && !next.starts_with(reply))
     }

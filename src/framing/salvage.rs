@@ -5,7 +5,7 @@
 
 use super::illusion::is_part_of_answer;
 use super::window::Window;
-use super::{Context, MOST_STRAYS, is_stray};
+use super::{Context, leading_strays, trailing_strays};
 use crate::protocol::modbus::shape::{self, Shape};
 use crate::protocol::modbus::{SHORTEST_FRAME, crc};
 use crate::protocol::{Fit, Role};
@@ -147,7 +147,7 @@ impl Region<'_> {
     }
 
     fn strays_before(&self, index: usize) -> usize {
-        self.bytes()[..index].iter().rev().take(MOST_STRAYS).take_while(|&&byte| is_stray(byte)).count()
+        trailing_strays(&self.bytes()[..index])
     }
 
     fn opening(&self, start: usize) -> i32 {
@@ -160,7 +160,7 @@ impl Region<'_> {
 
     fn closing(&self, end: usize) -> i32 {
         let is_anchor = |index: usize| (index == self.length && self.anchored_end) || self.window.is_boundary(index);
-        let most = self.bytes()[end..].iter().take(MOST_STRAYS).take_while(|&&byte| is_stray(byte)).count();
+        let most = leading_strays(&self.bytes()[end..]);
         (0..=most).find(|strays| is_anchor(end + strays)).map_or(0, |strays| ANCHORED_END - i32::from(strays > 0))
     }
 

@@ -7,7 +7,7 @@ use super::probe::{Probe, Spot, is_obvious_frame};
 use super::salvage::{Region, VendorHabits};
 use super::timing::Timing;
 use super::window::{Cutting, Window};
-use super::{Context, Horizon, Kind, MOST_STRAYS, Noise, Piece, is_stray, uart};
+use super::{Context, Horizon, Kind, MOST_STRAYS, Noise, Piece, is_stray, leading_strays, uart};
 use crate::capture::event::{Read, Transport};
 use crate::protocol::modbus::{LONGEST_FRAME, crc};
 use crate::protocol::{Choice, Protocol};
@@ -267,7 +267,7 @@ impl Splitter {
         let mut noise = burst;
         let mut before_frame = burst == length && then == Sequel::Frame;
         if self.transport == Transport::Serial && context.protocols.includes(Protocol::ModbusRtu) {
-            let strays = bytes[..burst - 1].iter().take(MOST_STRAYS).take_while(|&&byte| is_stray(byte)).count();
+            let strays = leading_strays(&bytes[..burst - 1]);
             let examine = |start: usize, proof: bool| {
                 let stops = self.window.boundaries(start, length).chain([length]);
                 let stops: Vec<usize> = stops.map(|stop| stop - start).collect();
