@@ -8,10 +8,13 @@ mod tcp;
 use std::num::NonZeroU64;
 
 use crate::protocol::{Identity, Role};
-use crate::time::{MICRO, Nanos};
+use crate::time::{MICRO, MILLI, Nanos};
 
 pub(crate) use serial::{Expectation, Pairer};
 pub(crate) use tcp::TcpPairer;
+
+/// No master gives up on a request this fast.
+const IMMEDIATE: Nanos = 25 * MILLI;
 
 bitflags::bitflags! {
     /// What is special about a record's place in the conversation.
@@ -94,5 +97,10 @@ pub(crate) struct Heard<'a> {
 impl Heard<'_> {
     fn since(&self, earlier: Option<Nanos>) -> Option<Nanos> {
         Some((self.times?.0 - earlier?).max(0))
+    }
+
+    /// Whether a wait is too short for a timeout, on a clock fine enough to tell.
+    fn is_immediate(&self, waited: Option<Nanos>) -> bool {
+        self.resolution < IMMEDIATE && waited.is_some_and(|waited| waited < IMMEDIATE)
     }
 }

@@ -1,7 +1,7 @@
 //! The role of a frame whose layout suits both: a write's answer equals its request, and so does a retry.
 
 use super::Heard;
-use super::serial::{IMMEDIATE, Pairer, State};
+use super::serial::{Pairer, State};
 use crate::protocol::{Audience, Fit, Identity, Relation, Role};
 use crate::time::SECOND;
 
@@ -51,9 +51,8 @@ impl Pairer {
             State::Open if overdue => quick || habits.unit(identity.unit).answers_late,
             // Two writes in a row look the same where only the master is heard, so a device must have spoken.
             State::Open if current.audience != Audience::All && relation >= Relation::Fits => {
-                let before_any_timeout =
-                    heard.resolution < IMMEDIATE && waited.is_some_and(|waited| waited < IMMEDIATE);
-                let from_stranger = !self.knows(identity.unit) && before_any_timeout && habits.has_timed_answers();
+                let from_stranger =
+                    !self.knows(identity.unit) && heard.is_immediate(waited) && habits.has_timed_answers();
                 let in_turn = (quick && asked.latency.is_some()) || from_stranger;
                 in_turn || (relation == Relation::Proven && identity.unit != current.unit && asked.answers_as_another)
             }

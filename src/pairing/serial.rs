@@ -7,10 +7,8 @@ use super::habits::{Habits, SHORTEST_TIMEOUT};
 use super::{Exchange, Heard, Marks};
 use crate::protocol::modbus::shape::{self, Dialects};
 use crate::protocol::{Audience, Codec, Fit, Identity, Protocol, Relation, Role};
-use crate::time::{MILLI, Nanos};
+use crate::time::Nanos;
 
-/// No master gives up on a request this fast.
-pub(super) const IMMEDIATE: Nanos = 25 * MILLI;
 /// An answer is looked for until this many more requests have passed.
 const OVERDUE_REQUESTS: u64 = 3;
 /// Noise of this length may have been a frame.
@@ -284,7 +282,7 @@ impl Pairer {
         } else {
             // Equal times say only that both came in one piece, which a pipe or a log does to anything.
             let apart = heard.since(current.end).filter(|_| heard.times.map(|t| t.1) != current.end);
-            !current.mirrored && heard.resolution < IMMEDIATE && apart.is_some_and(|waited| waited < IMMEDIATE)
+            !current.mirrored && heard.is_immediate(apart)
         };
         if evident {
             self.habits.note_echo();
@@ -402,7 +400,7 @@ impl Pairer {
         exchange.answer(ask.n, ask.unit, latency);
         exchange.function = ask.function;
         let habits = self.habits.unit_mut(ask.unit);
-        let hasty = ask.waited.is_some_and(|waited| waited < IMMEDIATE) && heard.resolution < IMMEDIATE;
+        let hasty = heard.is_immediate(ask.waited);
         let usual =
             habits.latency.zip(latency).is_some_and(|(usual, latency)| latency < usual.saturating_add(usual / 2));
         // Only a second master explains an answer in good time after another request.
@@ -421,7 +419,7 @@ impl Pairer {
         }
         exchange.answer(current.n, current.unit, latency);
         exchange.function = current.function;
-        if current.mirrored && !self.habits.unit(current.unit).answers_twice {
+        if current.mirrored && !self.has_twin(current.unit) {
             // The first copy of the write was its echo, and this is the answer.
             exchange.marks |= Marks::ECHO;
             self.habits.note_echo();
