@@ -27,6 +27,15 @@ pub(super) struct Packet<'a> {
     pub comment: Option<Comment<'a>>,
 }
 
+impl Packet<'_> {
+    /// What the first packet says about all of them.
+    fn source(&self) -> Source {
+        let timed = self.at.is_some() && !self.comment.as_ref().is_some_and(|comment| comment.untimed);
+        let wall = if timed && self.at > Some(PLAUSIBLE_DATE) { Wall::Utc } else { Wall::None };
+        Source { clock: if timed { Clock::Stamps } else { Clock::Untimed }, wall, live: false }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Links {
     started: bool,
@@ -41,29 +50,29 @@ pub(super) struct Links {
 }
 
 impl Links {
-    #[inline]
+    #[inline(always)]
     pub fn packet(&mut self, packet: &Packet<'_>, sink: &mut Sink<'_>) -> Result<()> {
         self.packets += 1;
-        if !std::mem::replace(&mut self.started, true) {
-            let timed = packet.at.is_some() && !packet.comment.as_ref().is_some_and(|comment| comment.untimed);
-            let wall = if timed && packet.at > Some(PLAUSIBLE_DATE) { Wall::Utc } else { Wall::None };
-            sink(Event::Start(Source {
-                clock: if timed { Clock::Stamps } else { Clock::Untimed },
-                wall,
-                live: false,
-            }))?;
+        if !self.started {
+            self.started = true;
+            sink(Event::Start(packet.source()))?;
         }
-        if let Some(comment) = &packet.comment {
-            return self.commented(comment, packet.at, sink);
+        // The numbers are those of tcpdump's list of link-layer header types.
+        match (&packet.comment, packet.link_type) {
+            (Some(comment), _) => self.commented(comment, packet.at, sink),
+            (None, 147..=162) => self.serial(packet, packet.data, None, sink),
+            (None, _) => self.wrapped(packet, sink),
         }
+    }
+
+    /// A packet with headers before the bus bytes.
+    fn wrapped(&mut self, packet: &Packet<'_>, sink: &mut Sink<'_>) -> Result<()> {
         let data = packet.data;
         let behind = |header: usize, type_at: usize| {
             let ether_type = EtherType(u16::from_be_bytes(*data.get(type_at..)?.first_chunk()?));
             Some(LaxSlicedPacket::from_ether_type(ether_type, data.get(header..)?))
         };
-        // The numbers are those of tcpdump's list of link-layer header types.
         let sliced = match packet.link_type {
-            147..=162 => return self.serial(packet, data, None, sink),
             250 => return self.rtac(packet, sink),
             252 => return self.exported(packet, sink),
             1 => LaxSlicedPacket::from_ethernet(data).ok(),
@@ -87,7 +96,7 @@ impl Links {
         sink(Event::Loss(Loss { cause: LossCause::Missing, amount: size as u64 }))
     }
 
-    #[inline]
+    #[inline(always)]
     fn serial(
         &mut self,
         packet: &Packet<'_>,

@@ -21,7 +21,7 @@ use links::{Links, Packet};
 /// Sixteen times the largest packet that capture tools write. A longer one is a damaged length field.
 const LARGEST_BLOCK: usize = 4 << 20;
 const MOST_INTERFACES: usize = 4096;
-const CHUNK: usize = 1 << 17;
+const CHUNK: usize = 1 << 16;
 
 const PCAPNG: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
 const SECTION_HEADER: u32 = u32::from_be_bytes(PCAPNG);
@@ -119,25 +119,21 @@ fn pcap(buffer: &mut Buffer<'_>, links: &mut Links, reading: &mut Reading<'_, '_
     let link_type = u32::from(parser.header().datalink) & 0xffff;
     let tick = if parser.header().ts_resolution == PcapTsResolution::NanoSecond { 1 } else { MICRO };
     loop {
-        match parser.next_raw_packet(buffer.rest()) {
-            Ok((rest, raw)) => {
-                let at = Nanos::from(raw.ts_sec) * SECOND + Nanos::from(raw.ts_frac) * tick;
-                let packet = Packet {
-                    link_type,
-                    at: Some(at),
-                    data: &raw.data,
-                    missing: raw.orig_len.saturating_sub(raw.incl_len),
-                    comment: None,
-                };
-                links.packet(&packet, reading.sink)?;
-                buffer.leave(rest.len());
-            }
-            Err(PcapParseError::IncompleteBuffer(need, _)) => {
-                if !buffer.refill(need)? {
-                    return Ok(());
-                }
-            }
-            Err(error) => return Err(buffer.damaged(error)),
+        let mut rest = buffer.rest();
+        let stop = loop {
+            let raw;
+            (rest, raw) = match parser.next_raw_packet(rest) {
+                Ok(parsed) => parsed,
+                Err(stop) => break stop,
+            };
+            let at = Some(Nanos::from(raw.ts_sec) * SECOND + Nanos::from(raw.ts_frac) * tick);
+            let missing = raw.orig_len.saturating_sub(raw.incl_len);
+            links.packet(&Packet { link_type, at, data: &raw.data, missing, comment: None }, reading.sink)?;
+        };
+        buffer.leave(rest.len());
+        let PcapParseError::IncompleteBuffer(need, _) = stop else { return Err(buffer.damaged(stop)) };
+        if !buffer.refill(need)? {
+            return Ok(());
         }
     }
 }
