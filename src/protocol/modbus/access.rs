@@ -92,11 +92,10 @@ impl<'a> Block<'a> {
 
 #[inline]
 pub(crate) fn read_span(request: &[u8]) -> Option<Span> {
+    const READ_BY_FUNCTION: [Table; 4] = [Table::Coil, Table::Discrete, Table::Holding, Table::Input];
     let table = match *request {
-        [1, _, _, _, _] => Table::Coil,
-        [2, _, _, _, _] => Table::Discrete,
-        [3, _, _, _, _] | [23, _, _, _, _, ..] => Table::Holding,
-        [4, _, _, _, _] => Table::Input,
+        [function @ 1..=4, _, _, _, _] => READ_BY_FUNCTION[usize::from(function - 1)],
+        [23, _, _, _, _, ..] => Table::Holding,
         _ => return None,
     };
     Span::new(table, word(request, 1), word(request, 3))

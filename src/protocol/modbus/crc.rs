@@ -30,7 +30,7 @@ pub(crate) fn holds(frame: &[u8]) -> bool {
     let (blocks, tail) = frame.as_chunks::<16>();
     let mut last = [0; 16];
     last[..tail.len()].copy_from_slice(tail);
-    holds_after(blocks.as_flattened(), &last)
+    if blocks.is_empty() { checksum(&last) == 0 } else { holds_after(blocks.as_flattened(), &last) }
 }
 
 #[inline]

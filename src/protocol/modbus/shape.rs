@@ -128,13 +128,20 @@ fn sized(length: usize, tight: bool) -> Shape {
 }
 
 /// The shape of the PDU that starts `pdu`, which may be cut short or run on.
-#[inline]
+#[inline(always)]
 pub(crate) fn shape(role: Role, unit: u8, pdu: &[u8], dialects: &dyn Dialects) -> Shape {
     match role {
+        Role::Request if is_usual_read(pdu) => sized(5, true),
         _ if !is_public(pdu[0]) && pdu[0] < 0x80 => vendor(role, unit, pdu, dialects),
         Role::Request => request(pdu),
         Role::Response => response(pdu),
     }
+}
+
+/// A quantity that every kind of read allows.
+#[inline(always)]
+fn is_usual_read(pdu: &[u8]) -> bool {
+    matches!(*pdu, [1..=4, _, _, 0, 1..=125, ..])
 }
 
 fn vendor(role: Role, unit: u8, pdu: &[u8], dialects: &dyn Dialects) -> Shape {
@@ -216,16 +223,21 @@ fn identification(pdu: &[u8]) -> Shape {
 }
 
 /// How a whole PDU suits a request and a response.
-#[inline]
+#[inline(always)]
 pub(crate) fn fits(unit: u8, pdu: &[u8], dialects: &dyn Dialects) -> (Fit, Fit) {
+    // Nine frames in ten are reads, and nearly all of those have the length of only one half.
     match *pdu {
-        // Nine frames in ten are register reads, whose two halves never have the same length.
-        [3 | 4, _, _, 0, 1..=125] => return (Fit::Tight, Fit::No),
-        [3 | 4, count @ 1..=255, ..] if count % 2 == 0 && pdu.len() == 2 + usize::from(count) => {
-            return (Fit::No, Fit::Loose);
+        [_, high, _, _, _] if is_usual_read(pdu) && high != 3 => (Fit::Tight, Fit::No),
+        [function @ 1..=4, count @ 1..=255, ..]
+            if pdu.len() == 2 + usize::from(count) && count != 3 && (function <= 2 || count % 2 == 0) =>
+        {
+            (Fit::No, Fit::Loose)
         }
-        _ => {}
+        _ => fits_by_shape(unit, pdu, dialects),
     }
+}
+
+fn fits_by_shape(unit: u8, pdu: &[u8], dialects: &dyn Dialects) -> (Fit, Fit) {
     let fit = |role: Role| shape(role, unit, pdu, dialects).fit(pdu.len());
     match (fit(Role::Request), fit(Role::Response)) {
         // Where nobody has said what the length should be, any length will do.
@@ -239,7 +251,7 @@ pub(crate) fn fits(unit: u8, pdu: &[u8], dialects: &dyn Dialects) -> (Fit, Fit) 
 }
 
 /// The length of the proper answer's PDU, where the request determines it.
-#[inline]
+#[inline(always)]
 pub(crate) fn answer_length(request: &[u8]) -> Option<usize> {
     match *request {
         [1 | 2, _, _, _, _] => Some(2 + word(request, 3).div_ceil(8)),
@@ -261,7 +273,7 @@ pub(crate) fn answer_head(request: &[u8]) -> Vec<u8> {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn relate(unit: u8, request: &[u8], pdu: &[u8], dialects: &dyn Dialects) -> Relation {
     let function = request[0];
     if pdu[0] != function {
@@ -279,5 +291,25 @@ pub(crate) fn relate(unit: u8, request: &[u8], pdu: &[u8], dialects: &dyn Dialec
         (15 | 16, _) if pdu.get(3..5) != request.get(3..5) => Relation::WrongSize,
         (5 | 6 | 8 | 15 | 16 | 21 | 22, _) if request.starts_with(pdu) => Relation::Proven,
         _ => Relation::Fits,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_shortcuts_for_reads_agree_with_the_layouts() {
+        let quantities = [[0, 0], [0, 1], [0, 125], [0, 126], [1, 1], [7, 0xd0], [7, 0xd1]];
+        for (function, second) in (1..=5).flat_map(|function| (0..=255).map(move |second| (function, second))) {
+            for [high, low] in quantities {
+                let bytes = [&[function, second, 0, high, low][..], &[0; 255]].concat();
+                for length in [1, 2, 4, 5, 6, 2 + usize::from(second), 3 + usize::from(second)] {
+                    let pdu = &bytes[..length];
+                    assert_eq!(fits(1, pdu, &Standard), (request(pdu).fit(length), response(pdu).fit(length)));
+                    assert_eq!(shape(Role::Request, 1, pdu, &Standard), request(pdu));
+                }
+            }
+        }
     }
 }
