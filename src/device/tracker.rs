@@ -119,7 +119,7 @@ impl Tracker {
     }
 
     /// Takes in an intact frame. Ask for its `binding` afterwards, as the frame may have revealed it.
-    #[inline]
+    #[inline(always)]
     pub fn observe(
         &mut self,
         station: Station,
@@ -136,6 +136,7 @@ impl Tracker {
         }
     }
 
+    #[inline(never)]
     fn consider(&mut self, station: Station, protocol: Protocol, message: Message<'_>, exchange: &Exchange) -> Remarks {
         let accepted = exchange.exception.is_none() && !exchange.marks.intersects(Marks::UNSURE | Marks::WRONG_SIZE);
         let request = message.request.filter(|_| accepted);

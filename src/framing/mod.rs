@@ -72,8 +72,6 @@ pub(crate) struct Context<'a> {
     pub pairer: &'a Pairer,
     pub dialects: &'a dyn Dialects,
     pub protocols: Choice,
-    /// Silences are measured, so their absence is evidence too.
-    pub timed: bool,
     /// Two ports are read, and an answer on this one may overtake its request on the other.
     pub may_overtake: bool,
 }

@@ -306,8 +306,9 @@ impl Spot<'_> {
         let Some(next) = self.request_at(shared)? else { return Ok(false) };
         // A master waits for its timeout before it repeats a request that nobody could read.
         let timeout_passed = self.window.is_boundary(self.at + shared);
-        if timeout_passed || (self.context.timed && next == frame && self.context.pairer.open_request() != Some(frame))
-        {
+        // Where silences are measured, their absence is evidence too.
+        let is_timed = self.window.last_arrival.is_some();
+        if timeout_passed || (is_timed && next == frame && self.context.pairer.open_request() != Some(frame)) {
             return Ok(timeout_passed);
         }
         if next == frame || self.context.pairer.last_request() == Some(next) {

@@ -89,7 +89,11 @@ impl Splitter {
 
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.window.bytes().is_empty()
+        self.window.is_empty()
+    }
+
+    pub fn last_arrival(&self) -> Option<Nanos> {
+        self.window.last_arrival
     }
 
     /// The next bytes may begin in mid-frame, as at the start of a capture.

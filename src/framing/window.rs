@@ -55,6 +55,11 @@ impl Window {
         &self.buffer[self.head..]
     }
 
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.head == self.buffer.len()
+    }
+
     pub fn is_at_start(&self) -> bool {
         self.position == 0 || self.is_after_break()
     }
@@ -69,7 +74,7 @@ impl Window {
 
     #[inline]
     pub fn push(&mut self, read: &Read<'_>, timing: &mut Timing) {
-        if self.head == self.buffer.len() || self.head > SLACK {
+        if self.is_empty() || self.head > SLACK {
             self.buffer.drain(..self.head);
             self.head = 0;
         }
@@ -105,9 +110,7 @@ impl Window {
         self.note_arrival(read, timing);
         let length = read.bytes.len();
         self.position += length as u64;
-        let times = self
-            .last_arrival
-            .map(|at| timing.span(timing.byte_end(at, length - 1), timing.byte_end(at, 0), Some(length)));
+        let times = self.last_arrival.map(|at| timing.span_of_read(at, length));
         Cutting { bytes: read.bytes, times, jitter: None, label: read.label, line_errors: &[] }
     }
 

@@ -70,6 +70,7 @@ impl Habits {
         &mut self.units[usize::from(unit)]
     }
 
+    #[inline(always)]
     pub fn note_answered(&mut self, request: &[u8], unit: u8, latency: Option<Nanos>) {
         let (slot, print) = fingerprint(request);
         self.polls[slot] = print;

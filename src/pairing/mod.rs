@@ -7,7 +7,7 @@ mod tcp;
 
 use std::num::NonZeroU64;
 
-use crate::protocol::{Identity, Role};
+use crate::protocol::{Fit, Identity, Role};
 use crate::time::{MICRO, MILLI, Nanos};
 
 pub(crate) use serial::{Expectation, Pairer};
@@ -59,9 +59,12 @@ pub(crate) struct Exchange {
 }
 
 impl Exchange {
-    fn of(identity: &Identity, role: Role) -> Self {
-        let exception = identity.exception.filter(|_| role == Role::Response);
-        Self { role: Some(role), unit: Some(identity.unit), function: identity.function, exception, ..Self::default() }
+    #[inline]
+    fn identify(&mut self, identity: &Identity, role: Role) {
+        (self.role, self.unit, self.function) = (Some(role), Some(identity.unit), identity.function);
+        self.exception = identity.exception.filter(|_| role == Role::Response);
+        let fit = if role == Role::Request { identity.as_request } else { identity.as_response };
+        self.marks.set(Marks::MISSHAPEN, fit == Fit::No);
     }
 
     pub fn latency(&self) -> Option<Nanos> {

@@ -52,8 +52,28 @@ pub(super) struct Ask {
 
 impl Ask {
     #[inline]
+    pub fn is_intact(&self) -> bool {
+        !matches!(self.state, State::Absent | State::Unreadable)
+    }
+
+    #[inline]
     pub fn is_repeated_by(&self, frame: &[u8]) -> bool {
-        !matches!(self.state, State::Absent | State::Unreadable) && self.wire == frame
+        self.is_intact() && self.wire == frame
+    }
+
+    #[inline(always)]
+    fn relation(
+        &self,
+        frame: &[u8],
+        protocol: Protocol,
+        codec: &(impl Codec + ?Sized),
+        dialects: &dyn Dialects,
+    ) -> Relation {
+        if self.is_intact() && self.protocol == protocol {
+            codec.relate(&self.wire, frame, dialects)
+        } else {
+            Relation::Unrelated
+        }
     }
 
     fn is_for(&self, unit: u8) -> bool {
@@ -126,8 +146,7 @@ impl Pairer {
     #[inline]
     pub fn last_request(&self) -> Option<&[u8]> {
         let current = &self.current;
-        let intact = !matches!(current.state, State::Absent | State::Unreadable);
-        (intact && current.protocol == Protocol::ModbusRtu).then_some(&current.wire)
+        (current.is_intact() && current.protocol == Protocol::ModbusRtu).then_some(&current.wire)
     }
 
     /// The RTU request that still waits for its answer.
@@ -179,7 +198,8 @@ impl Pairer {
     #[inline]
     pub fn request(&self, exchange: &Exchange) -> Option<&[u8]> {
         let n = exchange.request?.get();
-        std::iter::once(&self.current).chain(&self.overdue).find(|ask| ask.n == n).map(|ask| &ask.wire[..])
+        let ask = if self.current.n == n { &self.current } else { self.overdue.iter().find(|ask| ask.n == n)? };
+        Some(&ask.wire)
     }
 
     pub fn is_between_exchanges(&self) -> bool {
@@ -233,33 +253,43 @@ impl Pairer {
         protocol: Protocol,
         codec: &(impl Codec + ?Sized),
         dialects: &dyn Dialects,
-    ) -> Exchange {
+        exchange: &mut Exchange,
+    ) {
         let identity = codec.identify(heard.bytes, dialects);
         self.habits.note_side(heard.side);
-        let relate = |ask: &Ask| match ask.state {
-            State::Absent | State::Unreadable => Relation::Unrelated,
-            _ if ask.protocol != protocol => Relation::Unrelated,
-            _ => codec.relate(&ask.wire, heard.bytes, dialects),
-        };
+        let (frame, unit) = (heard.bytes, identity.unit);
         let plain = match (identity.as_request, identity.as_response) {
             (Fit::Tight, Fit::No) => Some(Role::Request),
             (Fit::No, Fit::Loose | Fit::Tight) => Some(Role::Response),
             _ => None,
         };
-        let role = plain.unwrap_or_else(|| self.doubtful_role(heard, &identity, relate(&self.current)));
-        let mut exchange = Exchange::of(&identity, role);
-        let fit = if role == Role::Request { identity.as_request } else { identity.as_response };
-        exchange.marks.set(Marks::MISSHAPEN, fit == Fit::No);
+        let relation = if plain == Some(Role::Request) {
+            Relation::Unrelated
+        } else {
+            self.current.relation(frame, protocol, codec, dialects)
+        };
+        let role = match plain {
+            Some(role) => role,
+            None => self.doubtful_role(heard, &identity, relation),
+        };
+        exchange.identify(&identity, role);
         match role {
-            Role::Request => self.take_request(heard, protocol, &identity, &mut exchange),
+            Role::Request => self.take_request(heard, protocol, &identity, exchange),
             Role::Response if identity.unsolicited => exchange.marks |= Marks::UNSOLICITED,
-            Role::Response => self.take_response(heard, &identity, relate, &mut exchange),
+            Role::Response => {
+                let answered = move |ask: &Ask| {
+                    ask.state == State::Open
+                        && ask.unit == unit
+                        && ask.relation(frame, protocol, codec, dialects) >= Relation::Fits
+                };
+                let overdue = if self.overdue.is_empty() { None } else { self.overdue.iter().rposition(answered) };
+                self.take_response(heard, unit, relation, overdue, exchange);
+            }
         }
         if plain.is_some() && !exchange.marks.contains(Marks::ECHO) {
             self.habits.note_role(role, heard.side);
         }
-        self.habits.unit_mut(identity.unit).heard |= identity.unit != 0;
-        exchange
+        self.habits.unit_mut(unit).heard |= unit != 0;
     }
 
     /// Whether a copy of the current request would be its echo, going by habit.
@@ -293,13 +323,15 @@ impl Pairer {
     #[inline(always)]
     fn take_request(&mut self, heard: &Heard<'_>, protocol: Protocol, identity: &Identity, exchange: &mut Exchange) {
         exchange.marks.set(Marks::BROADCAST, identity.audience == Audience::All);
-        let repeats = self.current.is_repeated_by(heard.bytes);
+        let repeats = self.current.state != State::Answered && self.current.is_repeated_by(heard.bytes);
         if repeats && self.is_echo(heard) {
             exchange.marks |= Marks::ECHO;
             self.current.echoed = true;
             return;
         }
-        self.give_up(heard, exchange);
+        if self.current.state == State::Open || !self.overdue.is_empty() {
+            self.give_up(heard, exchange);
+        }
         let current = &mut self.current;
         let retries = repeats && (exchange.unanswered.is_some() || current.state == State::Spoiled);
         exchange.marks.set(Marks::RETRY, retries);
@@ -318,15 +350,12 @@ impl Pairer {
     }
 
     /// The master moves on from the current request.
-    #[inline]
     fn give_up(&mut self, heard: &Heard<'_>, exchange: &mut Exchange) {
         let current = &self.current;
-        if !self.overdue.is_empty() {
-            // A device answers in order, so its newer answer ends the hope for an older one.
-            let passed = |ask: &Ask| current.state == State::Answered && ask.unit == current.unit;
-            self.overdue
-                .retain(|ask| ask.state == State::Open && current.turn - ask.turn < OVERDUE_REQUESTS && !passed(ask));
-        }
+        // A device answers in order, so its newer answer ends the hope for an older one.
+        let passed = |ask: &Ask| current.state == State::Answered && ask.unit == current.unit;
+        self.overdue
+            .retain(|ask| ask.state == State::Open && current.turn - ask.turn < OVERDUE_REQUESTS && !passed(ask));
         let is_sure = !current.obscured && !current.may_be_answer;
         if current.state == State::Open && current.audience != Audience::All && is_sure {
             (exchange.unanswered, exchange.unanswered_unit) = (NonZeroU64::new(current.n), current.unit);
@@ -336,34 +365,29 @@ impl Pairer {
         }
     }
 
+    /// `relation` is to the current request, and `overdue` the latest earlier one that this could answer.
     #[inline(always)]
     fn take_response(
         &mut self,
         heard: &Heard<'_>,
-        identity: &Identity,
-        relate: impl Fn(&Ask) -> Relation,
+        unit: u8,
+        relation: Relation,
+        overdue: Option<usize>,
         exchange: &mut Exchange,
     ) {
-        let (current, unit) = (&self.current, identity.unit);
-        let relation = relate(current);
+        let current = &self.current;
         // Noise in between may have been another request, whose registers these would then be.
         let credible = relation == Relation::Proven || (!current.obscured && relation > Relation::Unrelated);
         let open = current.state == State::Open && current.audience != Audience::All && credible;
         let direct = open && current.is_for(unit);
-        let overdue = self
-            .overdue
-            .iter()
-            .rposition(|ask| ask.state == State::Open && ask.unit == unit && relate(ask) >= Relation::Fits);
-        let ambiguous = |index: usize| {
-            relation == Relation::Fits && current.unit == unit && self.overdue[index].wire != current.wire
-        };
+        let overdue = overdue.map(|index| {
+            (index, relation == Relation::Fits && current.unit == unit && self.overdue[index].wire != current.wire)
+        });
         match overdue {
-            Some(index)
-                if !direct
-                    || relation == Relation::WrongSize
-                    || (self.habits.unit(unit).answers_late && ambiguous(index)) =>
+            Some((index, ambiguous))
+                if !direct || relation == Relation::WrongSize || (self.habits.unit(unit).answers_late && ambiguous) =>
             {
-                exchange.marks.set(Marks::UNSURE, ambiguous(index));
+                exchange.marks.set(Marks::UNSURE, ambiguous);
                 self.take_late(heard, index, exchange);
             }
             _ if direct || (open && !current.obscured && relation >= Relation::Fits) => {
@@ -378,7 +402,7 @@ impl Pairer {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn take_timely(&mut self, heard: &Heard<'_>, exchange: &mut Exchange) {
         let current = &mut self.current;
         let latency = heard.since(current.end);

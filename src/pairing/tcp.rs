@@ -6,7 +6,7 @@ use std::num::NonZeroU64;
 use super::{Exchange, Heard, Marks};
 use crate::protocol::modbus::Envelope;
 use crate::protocol::modbus::shape::Dialects;
-use crate::protocol::{Codec, Fit, Relation, Role};
+use crate::protocol::{Codec, Relation, Role};
 use crate::time::{Nanos, SECOND};
 
 /// Clients may have several requests under way. Past either bound, the oldest counts as unanswered.
@@ -38,17 +38,13 @@ impl TcpPairer {
     }
 
     /// Side 0 is the client.
-    pub fn frame(&mut self, heard: &Heard<'_>, dialects: &dyn Dialects) -> Exchange {
+    pub fn frame(&mut self, heard: &Heard<'_>, dialects: &dyn Dialects, exchange: &mut Exchange) {
         let identity = Envelope::Tcp.identify(heard.bytes, dialects);
         let same_transaction = self.pending.iter().position(|ask| ask.wire[..2] == heard.bytes[..2]);
-        let (role, fit) = match heard.side {
-            0 => (Role::Request, identity.as_request),
-            _ => (Role::Response, identity.as_response),
-        };
-        let mut exchange = Exchange::of(&identity, role);
-        exchange.marks.set(Marks::MISSHAPEN, fit == Fit::No);
+        let role = if heard.side == 0 { Role::Request } else { Role::Response };
+        exchange.identify(&identity, role);
         if role == Role::Request {
-            self.give_up(heard, same_transaction, &mut exchange);
+            self.give_up(heard, same_transaction, exchange);
             let (wire, end) = (heard.bytes.to_vec(), heard.times.map(|(_, end)| end));
             self.pending.push_back(Ask { n: heard.n, unit: identity.unit, wire, end, given_up: false });
         } else if let Some(index) = same_transaction {
@@ -61,7 +57,6 @@ impl TcpPairer {
                 self.answered = ask.wire;
             }
         }
-        exchange
     }
 
     fn give_up(&mut self, heard: &Heard<'_>, reused: Option<usize>, exchange: &mut Exchange) {

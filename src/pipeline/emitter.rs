@@ -12,15 +12,6 @@ use crate::protocol::{Choice, Message};
 use crate::record::{Facts, Record, Timebase};
 use crate::time::Nanos;
 
-/// What a link has decided about a piece.
-pub(super) struct Verdict<'a> {
-    pub kind: Kind,
-    pub exchange: &'a Exchange,
-    pub short_gap: Option<u8>,
-    pub server: u8,
-    pub second_wire: bool,
-}
-
 pub(super) struct Emitter {
     pub timing: Timing,
     pub tracker: Tracker,
@@ -53,28 +44,30 @@ impl Emitter {
         }
     }
 
-    pub fn next_number(&self) -> u64 {
-        self.records + 1
-    }
-
     fn timebase(&self) -> Timebase {
         Timebase { origin: self.origin.unwrap_or(0), wall: self.wall }
     }
 
+    /// Numbers the next piece. Its link fills in the rest, and then has it emitted.
     #[inline(always)]
-    pub fn emit(&mut self, verdict: &Verdict<'_>, cutting: &Cutting<'_>, request: Option<&[u8]>, emit: &mut Emit<'_>) {
-        // These starts are worked back from the ends of reads, and must not pass each other for that.
-        let floor = if self.timing.clock == Clock::ReadEnds { self.last_start } else { Nanos::MIN };
-        let times = cutting.times.map(|(start, end)| (start.max(floor), end.max(floor)));
-        if let Some((start, _)) = times {
-            self.origin.get_or_insert(start);
-            self.last_start = start;
+    pub fn begin(&mut self, kind: Kind, cutting: &Cutting<'_>, server: u8, second_wire: bool) -> Facts {
+        let mut times = cutting.times;
+        if let Some((start, end)) = &mut times {
+            // These starts are worked back from the ends of reads, and must not pass each other for that.
+            if self.timing.clock == Clock::ReadEnds {
+                (*start, *end) = (self.last_start.max(*start), self.last_start.max(*end));
+            }
+            self.origin.get_or_insert(*start);
+            self.last_start = *start;
         }
-        let (n, offset) = (self.next_number(), self.bytes);
+        let (n, offset) = (self.records + 1, self.bytes);
         (self.records, self.bytes) = (n, offset + cutting.bytes.len() as u64);
-        let (remarks, loss) = (Remarks::default(), self.loss.take());
-        let &Verdict { kind, exchange: &exchange, short_gap, server, second_wire } = verdict;
-        let mut facts = Facts { n, offset, times, kind, exchange, remarks, short_gap, loss, server, second_wire };
+        let (exchange, remarks, loss) = (Exchange::default(), Remarks::default(), self.loss.take());
+        Facts { n, offset, times, kind, exchange, remarks, short_gap: None, loss, server, second_wire }
+    }
+
+    #[inline(always)]
+    pub fn emit(&mut self, facts: &mut Facts, cutting: &Cutting<'_>, request: Option<&[u8]>, emit: &mut Emit<'_>) {
         if self.searching {
             facts.exchange.marks |= Marks::SEARCHING;
         }
@@ -84,7 +77,7 @@ impl Emitter {
             facts.remarks = self.tracker.observe(station, protocol, message, &facts.exchange);
         }
         emit(&Record {
-            facts: &facts,
+            facts,
             bytes: cutting.bytes,
             request_bytes: request,
             line_errors: cutting.line_errors,

@@ -2,11 +2,11 @@
 //! itself, and they are paired together.
 
 use super::Emit;
-use super::emitter::{Emitter, Verdict};
+use super::emitter::Emitter;
 use crate::capture::event::{Direction, Read, Transport};
 use crate::device::tracker::Vendors;
 use crate::framing::{Context, Cutting, Horizon, Kind, Splitter};
-use crate::pairing::{Exchange, Heard, Pairer, TcpPairer};
+use crate::pairing::{Heard, Pairer, TcpPairer};
 use crate::protocol::modbus::Envelope;
 use crate::protocol::{Choice, Protocol};
 use crate::time::{Nanos, bounded};
@@ -22,7 +22,6 @@ struct Talk {
     pairer: Pairer,
     tcp_pairer: TcpPairer,
     server: u8,
-    last_arrivals: [Option<Nanos>; 2],
     /// The end of the last RTU frame, and how well its bytes were timed.
     last_frame: Option<(Nanos, Nanos)>,
     two_ports: bool,
@@ -41,12 +40,8 @@ impl Link {
         let (wire, other) = (usize::from(read.second_wire), usize::from(!read.second_wire));
         self.talk.two_ports |= live && read.second_wire;
         if !live && !self.wires[other].is_empty() {
-            // The talk has passed to this wire, so what the other holds belongs before it.
-            let silence = read.at.zip(self.talk.last_arrivals[other]).map(|(now, then)| bounded(now) - then);
-            let over = self.talk.server == 0 && silence.is_none_or(|silence| silence > emitter.timing.turnaround());
-            self.drain(other, if over { Horizon::Stale } else { Horizon::Quiet }, emitter, emit);
+            self.pass_from(other, read.at, emitter, emit);
         }
-        self.talk.last_arrivals[wire] = read.at.map(bounded);
         let dialects = Vendors(&emitter.tracker, self.talk.server);
         let context = self.talk.context(wire, &dialects, emitter.protocols);
         match self.wires[wire].pass(read, &context, &mut emitter.timing) {
@@ -54,6 +49,13 @@ impl Link {
             None => self.wires[wire].push(read, &mut emitter.timing),
         }
         self.drain_both(wire, Horizon::More, emitter, emit);
+    }
+
+    /// The talk has passed to the other wire, so what this one holds belongs before that.
+    fn pass_from(&mut self, wire: usize, now: Option<Nanos>, emitter: &mut Emitter, emit: &mut Emit<'_>) {
+        let silence = now.zip(self.wires[wire].last_arrival()).map(|(now, then)| bounded(now) - then);
+        let over = self.talk.server == 0 && silence.is_none_or(|silence| silence > emitter.timing.turnaround());
+        self.drain(wire, if over { Horizon::Stale } else { Horizon::Quiet }, emitter, emit);
     }
 
     pub fn deadline(&self, emitter: &Emitter) -> Option<(Nanos, Horizon, usize)> {
@@ -70,7 +72,7 @@ impl Link {
     }
 
     pub fn flush(&mut self, horizon: Horizon, emitter: &mut Emitter, emit: &mut Emit<'_>) {
-        let older = usize::from(self.talk.last_arrivals[1] < self.talk.last_arrivals[0]);
+        let older = usize::from(self.wires[1].last_arrival() < self.wires[0].last_arrival());
         self.drain(older, horizon, emitter, emit);
         self.drain(1 - older, horizon, emitter, emit);
     }
@@ -118,51 +120,51 @@ impl Talk {
             pairer: &self.pairer,
             dialects,
             protocols,
-            timed: self.last_arrivals[wire].is_some(),
             may_overtake: self.two_ports && self.pairer.carries_answers(wire),
         }
     }
 
     #[inline(always)]
     fn record(&mut self, wire: usize, kind: Kind, cutting: &Cutting<'_>, emitter: &mut Emitter, emit: &mut Emit<'_>) {
+        let mut facts = emitter.begin(kind, cutting, self.server, wire == 1);
         let heard = Heard {
-            n: emitter.next_number(),
+            n: facts.n,
             bytes: cutting.bytes,
             times: cutting.times,
             resolution: emitter.timing.resolution(),
             side: usize::from(wire == 1 || cutting.label == Some(Direction::Received)),
             sent: cutting.label == Some(Direction::Sent),
         };
-        let dialects = Vendors(&emitter.tracker, self.server);
-        let exchange = match kind {
+        // Filled in place: copying what was just written byte by byte stalls the processor.
+        let (exchange, dialects) = (&mut facts.exchange, Vendors(&emitter.tracker, self.server));
+        match kind {
             // By its own type, the commonest codec is inlined.
             Kind::Frame(Protocol::ModbusRtu) => {
-                self.pairer.frame(&heard, Protocol::ModbusRtu, &Envelope::Rtu, &dialects)
+                self.pairer.frame(&heard, Protocol::ModbusRtu, &Envelope::Rtu, &dialects, exchange)
             }
-            Kind::Frame(Protocol::ModbusTcp) => self.tcp_pairer.frame(&heard, &dialects),
-            Kind::Frame(protocol) => protocol
-                .codec()
-                .map_or(Exchange::default(), |codec| self.pairer.frame(&heard, protocol, codec, &dialects)),
-            Kind::Damaged(damaged) => self.pairer.damaged(&heard, damaged.role, damaged.unit, damaged.function),
-            Kind::Noise(_) => {
-                self.pairer.noise(cutting.bytes.len());
-                Exchange::default()
+            Kind::Frame(Protocol::ModbusTcp) => self.tcp_pairer.frame(&heard, &dialects, exchange),
+            Kind::Frame(protocol) => {
+                if let Some(codec) = protocol.codec() {
+                    self.pairer.frame(&heard, protocol, codec, &dialects, exchange);
+                }
             }
-        };
+            Kind::Damaged(damaged) => {
+                *exchange = self.pairer.damaged(&heard, damaged.role, damaged.unit, damaged.function)
+            }
+            Kind::Noise(_) => self.pairer.noise(cutting.bytes.len()),
+        }
         let request = match kind {
-            Kind::Frame(Protocol::ModbusTcp) => self.tcp_pairer.request(&exchange),
-            Kind::Frame(_) => self.pairer.request(&exchange),
+            Kind::Frame(Protocol::ModbusTcp) => self.tcp_pairer.request(exchange),
+            Kind::Frame(_) => self.pairer.request(exchange),
             _ => None,
         };
-        let mut short_gap = None;
         if cutting.bytes.len() > 2 {
             let timed = cutting.times.zip(cutting.jitter).filter(|_| kind == Kind::Frame(Protocol::ModbusRtu));
             let before = std::mem::replace(&mut self.last_frame, timed.map(|((_, end), jitter)| (end, jitter)));
             if let (Some(((start, _), jitter)), Some((end, earlier_jitter))) = (timed, before) {
-                short_gap = emitter.timing.short_gap(start - end, jitter.max(earlier_jitter));
+                facts.short_gap = emitter.timing.short_gap(start - end, jitter.max(earlier_jitter));
             }
         }
-        let verdict = Verdict { kind, exchange: &exchange, short_gap, server: self.server, second_wire: wire == 1 };
-        emitter.emit(&verdict, cutting, request, emit);
+        emitter.emit(&mut facts, cutting, request, emit);
     }
 }

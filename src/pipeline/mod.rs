@@ -83,7 +83,7 @@ impl Pipeline {
     #[inline]
     pub(crate) fn take(&mut self, event: Event<'_>, emit: &mut Emit<'_>) {
         match event {
-            Event::Read(read) => self.read(&read, emit),
+            Event::Read(ref read) => self.read(read, emit),
             Event::Start(source) => {
                 self.break_off(emit);
                 self.source = Some(source);
@@ -119,12 +119,13 @@ impl Pipeline {
         if let Some(at) = read.at.filter(|_| live) {
             self.pass_time(time::bounded(at), emit);
         }
-        let link =
-            Self::slot(&mut self.links, read.link.into()).get_or_insert_with(|| Link::boxed(Transport::Serial, 0));
+        let link = match self.links.get_mut(usize::from(read.link)) {
+            Some(Some(link)) => link,
+            _ => Self::slot(&mut self.links, read.link.into()).get_or_insert_with(|| Link::boxed(Transport::Serial, 0)),
+        };
         link.read(read, live, &mut self.emitter, emit);
     }
 
-    #[inline]
     fn slot(links: &mut Vec<Option<Box<Link>>>, id: usize) -> &mut Option<Box<Link>> {
         let id = id.min(MOST_LINKS);
         if links.len() <= id {
