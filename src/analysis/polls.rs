@@ -1,8 +1,10 @@
 //! What the master asks of each device, and how often.
 
-use rustc_hash::FxHashMap;
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
 
 use crate::device::Station;
+use crate::protocol::modbus::Envelope;
 use crate::protocol::modbus::access::{self, Span};
 use crate::record::Record;
 use crate::time::Nanos;
@@ -53,7 +55,8 @@ impl Poll {
 
 #[derive(Clone, Default)]
 pub(crate) struct Polls {
-    polls: FxHashMap<u64, Poll>,
+    /// In the order first asked, which is the order in which a master comes round to them, and suits the cache.
+    polls: IndexMap<u64, Poll, FxBuildHasher>,
     turned_away: usize,
 }
 
@@ -61,23 +64,22 @@ impl Polls {
     #[inline]
     pub fn add(&mut self, station: Station, request: &Record<'_>) {
         let Some(function) = request.function() else { return };
-        let span =
-            request.pdus().and_then(|pdus| access::read_span(pdus.own()).or_else(|| access::write_span(pdus.own())));
-        let (key, at) = (PollKey { station, function, span }, request.start());
-        if let Some(poll) = self.polls.get_mut(&key.packed()) {
-            (poll.count, poll.last) = (poll.count + 1, at);
-        } else if self.polls.len() < MOST_POLLS {
-            self.polls.insert(
-                key.packed(),
-                Poll {
-                    key,
-                    name: request.function_name().into(),
-                    is_write: request.is_write(),
-                    count: 1,
-                    first: at,
-                    last: at,
-                },
-            );
+        let span = request.protocol().and_then(Envelope::of).and_then(|envelope| {
+            let pdu = &envelope.open(request.bytes)[1..];
+            access::read_span(pdu).or_else(|| access::write_span(pdu))
+        });
+        let key = PollKey { station, function, span };
+        match self.polls.get_mut(&key.packed()) {
+            Some(poll) => (poll.count, poll.last) = (poll.count + 1, request.start()),
+            None => self.add_first(key, request),
+        }
+    }
+
+    #[cold]
+    fn add_first(&mut self, key: PollKey, request: &Record<'_>) {
+        if self.polls.len() < MOST_POLLS {
+            let (name, is_write, at) = (request.function_name().into(), request.is_write(), request.start());
+            self.polls.insert(key.packed(), Poll { key, name, is_write, count: 1, first: at, last: at });
         } else {
             self.turned_away += 1;
             if self.turned_away.is_multiple_of(MOST_POLLS) {

@@ -100,32 +100,41 @@ impl Tally {
         let begins_run = !std::mem::replace(&mut self.in_noise, matches!(facts.kind, Kind::Noise(_)));
         match (facts.kind, facts.station()) {
             (Kind::Frame(_), Some(station)) => self.add_frame(station, record),
-            (Kind::Damaged(_), station) if record.facts.defect().is_some() => {
-                self.damaged += 1;
-                let answers = record.role() == Some(Role::Response);
-                station
-                    .and_then(|station| self.units.slot(station).as_mut())
-                    .into_iter()
-                    .for_each(|unit| unit.damaged += u64::from(answers));
-                self.awaited = None;
+            (Kind::Frame(_), None) => {}
+            _ => self.add_unreadable(record, begins_run),
+        }
+        if facts.exchange.unanswered.is_some() || facts.has_problem() {
+            self.add_faults(record);
+        }
+    }
+
+    #[cold]
+    fn add_unreadable(&mut self, record: &Record<'_>, begins_run: bool) {
+        match (record.facts.kind, record.facts.defect()) {
+            (Kind::Damaged(_), Some(_)) => {
+                (self.damaged, self.awaited) = (self.damaged + 1, None);
+                if let Some(unit) = record.station().and_then(|station| self.units.slot(station).as_mut()) {
+                    unit.damaged += u64::from(record.role() == Some(Role::Response));
+                }
             }
-            (Kind::Noise(kind), _) if record.facts.defect() == Some(Code::Unreadable) => {
+            (Kind::Noise(kind), Some(Code::Unreadable)) => {
                 self.noise.add(kind, record.bytes, begins_run);
                 self.noise_after_request = true;
             }
             _ => {}
         }
+    }
+
+    #[cold]
+    fn add_faults(&mut self, record: &Record<'_>) {
+        let facts = record.facts;
         if let Some(request) = facts.exchange.unanswered {
             let station = Station { server: facts.server, unit: facts.exchange.unanswered_unit };
             self.evidence.entry((Code::NoResponse, Party::Device(station))).or_default().add(request.get());
             self.faults += 1;
         }
-        let mut faulty = false;
-        record.facts.each_problem(|code| {
-            faulty = true;
-            self.add_problem(code, record);
-        });
-        self.faults += u64::from(faulty);
+        facts.each_problem(|code| self.add_problem(code, record));
+        self.faults += u64::from(facts.has_problem());
     }
 
     #[inline]
@@ -146,7 +155,7 @@ impl Tally {
             self.broadcasts += 1;
             return;
         }
-        let unit = self.units.slot(station).get_or_insert_default();
+        let unit: &mut Unit = self.units.slot(station).get_or_insert_default();
         if record.binding.map(Arc::as_ptr) != unit.binding.as_ref().map(Arc::as_ptr) {
             unit.binding = record.binding.cloned();
         }

@@ -104,6 +104,7 @@ impl Facts {
         present.into_iter().filter(|&(is_present, _)| is_present).for_each(|(_, code)| visit(code));
     }
 
+    #[inline]
     pub fn has_problem(&self) -> bool {
         let mut any = false;
         self.each_problem(|_| any = true);
