@@ -11,9 +11,9 @@ use crate::pipeline::{Pipeline, Settings};
 use crate::record::Record;
 use crate::record::batch::Batch;
 
-/// Large enough that the threads seldom wake each other, and small enough to stay in the cache.
-const BATCH: usize = 2048;
-const BATCHES_AHEAD: usize = 8;
+/// In bytes. Waking the other thread costs as much as some hundred records, so it must be rare.
+const BATCH: usize = 1 << 20;
+const BATCHES_AHEAD: usize = 4;
 
 /// What a command does with records.
 pub(super) trait Consumer: Send {
@@ -38,7 +38,7 @@ impl Sender {
     #[inline]
     fn add(&mut self, record: &Record<'_>) {
         self.batch.push(record);
-        if self.batch.len() == BATCH {
+        if self.batch.size() >= BATCH {
             self.send();
         }
     }

@@ -6,14 +6,54 @@ use std::sync::Arc;
 use super::{Facts, Record, Timebase};
 use crate::device::values::Binding;
 
+/// How far back a batch looks for a map or a server that it already holds.
+const RECENT: usize = 32;
+
 struct Entry {
     facts: Facts,
     bytes: Range<u32>,
-    /// Where its request's bytes end. They follow its own.
-    request_end: u32,
+    request_bytes: Range<u32>,
     line_errors: Range<u32>,
-    binding: Option<Arc<Binding>>,
-    server: Option<Arc<str>>,
+    binding: Option<u32>,
+    server: Option<u32>,
+}
+
+/// What many records share. Counting a reference for each of them would make two threads fight over the count.
+struct Shared<T: ?Sized>(Vec<Arc<T>>);
+
+impl<T: ?Sized> Default for Shared<T> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<T: ?Sized> Shared<T> {
+    fn place(&mut self, item: &Arc<T>) -> u32 {
+        let age = self.0.iter().rev().take(RECENT).position(|held| Arc::ptr_eq(held, item));
+        if age.is_none() {
+            self.0.push(Arc::clone(item));
+        }
+        (self.0.len() - 1 - age.unwrap_or(0)) as u32
+    }
+
+    #[inline]
+    fn get(&self, place: Option<u32>) -> Option<&Arc<T>> {
+        self.0.get(place? as usize)
+    }
+}
+
+#[inline(always)]
+fn append<T: Copy>(store: &mut Vec<T>, items: &[T]) -> Range<u32> {
+    if items.is_empty() {
+        return 0..0;
+    }
+    store.extend_from_slice(items);
+    (store.len() - items.len()) as u32..store.len() as u32
+}
+
+#[inline]
+fn part<'a, T>(store: &'a [T], range: &Range<u32>) -> &'a [T] {
+    &store[range.start as usize..range.end as usize]
 }
 
 #[derive(Default)]
@@ -21,34 +61,35 @@ pub(crate) struct Batch {
     entries: Vec<Entry>,
     bytes: Vec<u8>,
     line_errors: Vec<u16>,
+    bindings: Shared<Binding>,
+    servers: Shared<str>,
     timebase: Timebase,
 }
 
 impl Batch {
     #[inline]
     pub fn push(&mut self, record: &Record<'_>) {
-        let (start, errors_start) = (self.bytes.len() as u32, self.line_errors.len() as u32);
-        self.bytes.extend_from_slice(record.bytes);
-        if let Some(request) = record.request_bytes {
-            self.bytes.extend_from_slice(request);
-        }
-        if !record.line_errors.is_empty() {
-            self.line_errors.extend_from_slice(record.line_errors);
-        }
-        self.entries.push(Entry {
+        let request_bytes = match (record.request_bytes, self.entries.last()) {
+            (None, _) => 0..0,
+            (Some(_), Some(last)) if record.request() == Some(last.facts.n) => last.bytes.clone(),
+            (Some(request), _) => append(&mut self.bytes, request),
+        };
+        let entry = Entry {
+            request_bytes,
+            bytes: append(&mut self.bytes, record.bytes),
+            line_errors: append(&mut self.line_errors, record.line_errors),
+            binding: record.binding.map(|binding| self.bindings.place(binding)),
+            server: record.server.map(|server| self.servers.place(server)),
             facts: *record.facts,
-            bytes: start..start + record.bytes.len() as u32,
-            request_end: self.bytes.len() as u32,
-            line_errors: errors_start..self.line_errors.len() as u32,
-            binding: record.binding.cloned(),
-            server: record.server.cloned(),
-        });
+        };
+        self.entries.push(entry);
         self.timebase = record.timebase;
     }
 
+    /// In bytes of memory, roughly.
     #[inline]
-    pub fn len(&self) -> usize {
-        self.entries.len()
+    pub fn size(&self) -> usize {
+        size_of_val(&self.entries[..]) + self.bytes.len()
     }
 
     /// Keeps its memory for the next records.
@@ -56,21 +97,20 @@ impl Batch {
         self.entries.clear();
         self.bytes.clear();
         self.line_errors.clear();
+        self.bindings.0.clear();
+        self.servers.0.clear();
     }
 
     #[inline]
     pub fn records(&self) -> impl Iterator<Item = Record<'_>> {
-        self.entries.iter().map(|entry| {
-            let (start, end) = (entry.bytes.start as usize, entry.bytes.end as usize);
-            Record {
-                facts: &entry.facts,
-                bytes: &self.bytes[start..end],
-                request_bytes: Some(&self.bytes[end..entry.request_end as usize]).filter(|bytes| !bytes.is_empty()),
-                line_errors: &self.line_errors[entry.line_errors.start as usize..entry.line_errors.end as usize],
-                binding: entry.binding.as_ref(),
-                server: entry.server.as_ref(),
-                timebase: self.timebase,
-            }
+        self.entries.iter().map(|entry| Record {
+            facts: &entry.facts,
+            bytes: part(&self.bytes, &entry.bytes),
+            request_bytes: Some(part(&self.bytes, &entry.request_bytes)).filter(|bytes| !bytes.is_empty()),
+            line_errors: part(&self.line_errors, &entry.line_errors),
+            binding: self.bindings.get(entry.binding),
+            server: self.servers.get(entry.server),
+            timebase: self.timebase,
         })
     }
 }
