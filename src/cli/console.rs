@@ -13,6 +13,8 @@ use crate::output::report::Page;
 use crate::text::harmless;
 
 const PAGE_WIDTH: usize = 100;
+/// Bytes of output that are written at once.
+const PIECE: usize = 1 << 16;
 
 static STOP: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 /// Messages must step around it while it is shown.
@@ -98,13 +100,29 @@ pub(super) fn print(text: &str) -> Result<()> {
 /// Text on its way to standard output, written in large pieces.
 #[derive(Default)]
 pub(super) struct Printer {
-    pub text: String,
+    text: String,
+    /// Kept for `flush` to report.
+    failure: Option<anyhow::Error>,
 }
 
 impl Printer {
-    pub fn flush(&mut self) -> Result<()> {
-        let outcome = if self.text.is_empty() { Ok(()) } else { print(&self.text) };
+    #[inline]
+    pub fn write(&mut self, fill: impl FnOnce(&mut String)) {
+        fill(&mut self.text);
+        if self.text.len() >= PIECE {
+            self.send();
+        }
+    }
+
+    fn send(&mut self) {
+        if self.failure.is_none() && !self.text.is_empty() {
+            self.failure = print(&self.text).err();
+        }
         self.text.clear();
-        outcome
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        self.send();
+        self.failure.take().map_or(Ok(()), Err)
     }
 }

@@ -32,7 +32,7 @@ impl Listing {
 
     /// For a run that printed no record.
     pub fn head(&mut self) -> Result<()> {
-        self.lines.head(&mut self.printer.text);
+        self.printer.write(|out| self.lines.head(out));
         self.printer.flush()
     }
 }
@@ -42,7 +42,7 @@ impl Consumer for Listing {
 
     #[inline]
     fn add(&mut self, record: &Record<'_>) {
-        self.lines.write(record, &mut self.printer.text);
+        self.printer.write(|out| self.lines.write(record, out));
     }
 
     fn flush(&mut self) -> Result<()> {

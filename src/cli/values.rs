@@ -41,7 +41,7 @@ impl Consumer for Rows {
     const PRINTS_LINES: bool = true;
 
     fn add(&mut self, record: &Record<'_>) {
-        self.series.add(record, &mut self.printer.text);
+        self.printer.write(|out| self.series.add(record, out));
     }
 
     fn flush(&mut self) -> Result<()> {

@@ -69,3 +69,11 @@ fn a_scan_of_every_unit_and_many_addresses_is_reported() {
     assert_eq!((report["frames"].as_u64(), report["units"].as_array().unwrap().len()), (Some(600_000), 247));
     capped(&desk, "values scan.bin --wide").refused(&["columns", "--name"]);
 }
+
+#[test]
+fn output_that_is_far_larger_than_its_input_is_not_held_in_memory() {
+    let exchange = [sealed(&[1, 1, 0, 0, 0x07, 0xd0]), sealed(&[&[1, 1, 250], &[0x55; 250][..]].concat())].concat();
+    let listing = capped(&Desk::with("coils.bin", exchange.repeat(700)), "decode coils.bin --format jsonl").done();
+    assert!(listing.len() > 70_000_000, "{} bytes would fit under the cap", listing.len());
+    assert_eq!(listing.lines().count(), 1400);
+}
