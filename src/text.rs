@@ -12,51 +12,37 @@ macro_rules! put {
 }
 pub(crate) use put;
 
-/// A short ASCII cell, written from the right. Lines are made of many, and this is several times faster than `write!`.
-pub(crate) struct Cell {
-    bytes: [u8; 40],
-    start: usize,
+/// Spaces that fill `length` up to `width`.
+#[inline]
+pub(crate) fn push_padding(out: &mut String, length: usize, width: usize) {
+    // A copy of fixed size is much faster than one of the right size.
+    const SPACES: &str = "                ";
+    let end = out.len() + width.saturating_sub(length);
+    while out.len() < end {
+        out.push_str(SPACES);
+    }
+    out.truncate(end);
 }
 
-impl Cell {
-    #[inline]
-    pub fn ending(suffix: &str) -> Self {
-        let mut cell = Self { bytes: [b' '; 40], start: 40 };
-        suffix.bytes().rev().for_each(|byte| cell.put(byte));
-        cell
+/// A number with `places` of its digits after the point. Lines are made of many, and this is several times faster
+/// than `write!`. With a `width`, it has spaces in front up to that, and at least one.
+#[inline(always)]
+pub(crate) fn push_decimal(out: &mut String, steps: i64, places: u32, width: usize) {
+    let (magnitude, mut digits) = (steps.unsigned_abs(), itoa::Buffer::new());
+    let whole = digits.format(magnitude / u64::pow(10, places));
+    if width > 0 {
+        let length = usize::from(steps < 0) + whole.len() + usize::from(places > 0) + places as usize;
+        push_padding(out, length.min(width - 1), width);
     }
-
-    #[inline]
-    fn put(&mut self, byte: u8) {
-        self.start -= 1;
-        self.bytes[self.start] = byte;
+    if steps < 0 {
+        out.push('-');
     }
-
-    /// `steps` of the last of `places` decimal places.
-    #[inline]
-    pub fn number(mut self, steps: i64, places: u32) -> Self {
-        let mut rest = steps.unsigned_abs();
-        for place in 0.. {
-            if place == places && places > 0 {
-                self.put(b'.');
-            }
-            self.put(b'0' + (rest % 10) as u8);
-            rest /= 10;
-            if rest == 0 && place >= places {
-                break;
-            }
-        }
-        if steps < 0 {
-            self.put(b'-');
-        }
-        self
+    out.push_str(whole);
+    if places > 0 {
+        out.push('.');
     }
-
-    /// With spaces in front up to `width`, and then at least one.
-    #[inline]
-    pub fn push_to(&self, out: &mut String, width: usize) {
-        let start = if width == 0 { self.start } else { (self.start - 1).min(self.bytes.len() - width) };
-        out.push_str(std::str::from_utf8(&self.bytes[start..]).unwrap_or_default());
+    for place in (0..places).rev() {
+        out.push(char::from(b'0' + (magnitude / u64::pow(10, place) % 10) as u8));
     }
 }
 

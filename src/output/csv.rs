@@ -39,7 +39,7 @@ impl<'a> Row<'a> {
     pub fn times(&mut self, record: &Record<'_>) {
         self.number(Some(record.number()));
         let cell = self.cell();
-        record.elapsed().into_iter().for_each(|elapsed| push_seconds(cell, elapsed, 6));
+        record.elapsed().into_iter().for_each(|elapsed| push_seconds(cell, elapsed, 6, 0));
         self.text(iso_time(record).as_deref());
     }
 }
@@ -48,15 +48,18 @@ fn push_text(out: &mut String, text: &str) {
     let is_formula = |text: &str| {
         text.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err()
     };
-    let quoted = text.contains([',', '"', ';']);
-    out.push_str(if quoted { "\"" } else { "" });
+    if !text.bytes().any(|byte| b",\";".contains(&byte)) {
+        out.push_str(if is_formula(text) { "'" } else { "" });
+        return out.push_str(text);
+    }
+    out.push('"');
     // Many spreadsheets split at semicolons and ignore these quotes, so each such part could start a cell.
     for (index, part) in text.split(';').enumerate() {
         out.push_str(if index > 0 { ";" } else { "" });
         out.push_str(if is_formula(part) { "'" } else { "" });
         out.push_str(&part.replace('"', "\"\""));
     }
-    out.push_str(if quoted { "\"" } else { "" });
+    out.push('"');
 }
 
 pub(super) fn push_reading(out: &mut String, reading: &Reading) {

@@ -39,7 +39,7 @@ impl<'a> Object<'a> {
 
     pub fn times(&mut self, record: &Record<'_>) {
         self.number("n", Some(record.number()));
-        record.elapsed().into_iter().for_each(|elapsed| push_seconds(self.key("t"), elapsed, 6));
+        record.elapsed().into_iter().for_each(|elapsed| push_seconds(self.key("t"), elapsed, 6, 0));
         self.string("time", iso_time(record).as_deref());
     }
 

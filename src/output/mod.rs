@@ -13,24 +13,19 @@ pub(crate) mod series;
 pub(crate) mod text;
 
 use crate::record::Record;
-use crate::text::Cell;
+use crate::text::push_decimal;
 use crate::time::{MICRO, Nanos, SECOND};
 
 /// Seconds with a fixed number of places, written from the integer because floats are slow and inexact.
-#[inline]
-fn seconds_cell(span: Nanos, places: u32, suffix: &str) -> Cell {
+#[inline(always)]
+fn push_seconds(out: &mut String, span: Nanos, places: u32, width: usize) {
     let step = SECOND / Nanos::pow(10, places);
-    Cell::ending(suffix).number(span.saturating_add(span.signum() * step / 2) / step, places)
-}
-
-#[inline]
-fn push_seconds(out: &mut String, span: Nanos, places: u32) {
-    seconds_cell(span, places, "").push_to(out, 0);
+    push_decimal(out, span.saturating_add(span.signum() * step / 2) / step, places, width);
 }
 
 /// Milliseconds to the microsecond.
 fn push_millis(out: &mut String, span: Nanos) {
-    push_seconds(out, span.saturating_mul(MICRO), 3);
+    push_seconds(out, span.saturating_mul(MICRO), 3, 0);
 }
 
 /// The wall clock, where the source has a date.

@@ -1,15 +1,14 @@
 //! A record as one aligned line for people. The UI's rows have the same columns.
 
-use super::seconds_cell;
+use super::push_seconds;
 use crate::framing::Kind;
 use crate::protocol::Role;
 use crate::record::problem::Code;
 use crate::record::{Record, Status};
-use crate::text::{Cell, push_number, put};
+use crate::text::{push_decimal, push_number, push_padding, put};
 use crate::time::{MILLI, Nanos, SECOND};
 
 pub(crate) const FUNCTION_WIDTH: usize = 15;
-const SPACES: &str = "                                ";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum TimeColumn {
@@ -67,23 +66,32 @@ pub(crate) fn arrow(record: &Record<'_>) -> char {
 
 /// Nothing where the source has no times.
 #[inline]
-pub(crate) fn time_cell(record: &Record<'_>, column: TimeColumn, previous: Option<Nanos>) -> Cell {
-    let Some(start) = record.start() else { return Cell::ending("") };
+pub(crate) fn push_time(
+    out: &mut String,
+    record: &Record<'_>,
+    column: TimeColumn,
+    previous: Option<Nanos>,
+    width: usize,
+) {
+    let Some(start) = record.start() else { return };
     match (column, (column == TimeColumn::Clock).then(|| record.timebase.clock(start)).flatten()) {
-        (_, Some(clock)) => Cell::ending(&clock),
-        (TimeColumn::Delta, _) => seconds_cell(start - previous.unwrap_or(start), 4, ""),
-        _ => seconds_cell(start - record.timebase.origin, 3, ""),
+        (_, Some(clock)) => put!(out, "{clock:>width$}"),
+        (TimeColumn::Delta, _) => push_seconds(out, start - previous.unwrap_or(start), 4, width),
+        _ => push_seconds(out, start - record.timebase.origin, 3, width),
     }
 }
 
 #[inline]
-pub(crate) fn latency_cell(record: &Record<'_>) -> Cell {
-    match record.facts.exchange.latency() {
-        None => Cell::ending(""),
-        Some(latency) if latency < 100 * MILLI - MILLI / 20 => seconds_cell(latency * 1000, 1, " ms"),
-        Some(latency) if latency < 10 * SECOND => seconds_cell(latency * 1000, 0, " ms"),
-        Some(latency) => seconds_cell(latency, 1, " s"),
+pub(crate) fn push_latency(out: &mut String, record: &Record<'_>, width: usize) {
+    let Some(latency) = record.facts.exchange.latency() else { return push_padding(out, 0, width) };
+    let unit = if latency < 10 * SECOND { " ms" } else { " s" };
+    let width = width.saturating_sub(unit.len());
+    match latency {
+        _ if latency < 100 * MILLI - MILLI / 20 => push_seconds(out, latency * 1000, 1, width),
+        _ if latency < 10 * SECOND => push_seconds(out, latency * 1000, 0, width),
+        _ => push_seconds(out, latency, 1, width),
     }
+    out.push_str(unit);
 }
 
 pub(crate) struct Text {
@@ -102,15 +110,18 @@ impl Text {
         if self.colour {
             put!(out, "{}", tone.style());
         }
-        Cell::ending("").number(record.number() as i64, 0).push_to(out, 6);
+        push_decimal(out, record.number() as i64, 0, 6);
         if record.start().is_some() {
             let (time, previous) = (self.time, std::mem::replace(&mut self.previous, record.start()));
-            time_cell(record, time, previous).push_to(out, if time == TimeColumn::Clock { 14 } else { 10 });
+            push_time(out, record, time, previous, if time == TimeColumn::Clock { 14 } else { 10 });
         }
         out.push(' ');
         out.push(sign);
         out.push(arrow(record));
-        record.unit().map_or(Cell::ending(""), |unit| Cell::ending("").number(unit.into(), 0)).push_to(out, 4);
+        match record.unit() {
+            Some(unit) => push_decimal(out, unit.into(), 0, 4),
+            None => push_padding(out, 0, 4),
+        }
         if let Some(server) = record.server {
             out.push('@');
             out.push_str(server);
@@ -118,15 +129,9 @@ impl Text {
         let function = if record.status() == Status::Noise { "Noise".into() } else { record.function_name() };
         out.push_str("  ");
         out.push_str(&function);
-        out.push_str(
-            &SPACES[..FUNCTION_WIDTH.saturating_sub(if function.is_ascii() {
-                function.len()
-            } else {
-                function.chars().count()
-            })],
-        );
+        push_padding(out, if function.is_ascii() { function.len() } else { function.chars().count() }, FUNCTION_WIDTH);
         if record.start().is_some() {
-            latency_cell(record).push_to(out, 8);
+            push_latency(out, record, 8);
         }
         out.push_str("  ");
         record.write_meaning(out);

@@ -57,31 +57,47 @@ fn write_raw(block: Block<'_>, joint: &str, out: &mut String) {
     block.span.write(out);
     out.push_str(joint);
     if block.span.table.holds_bits() {
-        for index in 0..usize::from(block.span.count) {
-            out.push_str(if index % 8 == 0 { " " } else { "" });
-            out.push(if block.bit(index) { '1' } else { '0' });
-        }
+        let count = usize::from(block.span.count);
+        let end = out.len() + count + block.data.len();
+        block.data.iter().for_each(|&byte| write_bits(byte, out));
+        out.truncate(end);
     } else {
         write_words(block.data, out);
     }
 }
 
+/// Lowest first, as their addresses run.
+#[inline]
+fn write_bits(byte: u8, out: &mut String) {
+    const NIBBLES: [&str; 16] = [
+        "0000", "1000", "0100", "1100", "0010", "1010", "0110", "1110", "0001", "1001", "0101", "1101", "0011", "1011",
+        "0111", "1111",
+    ];
+    out.push(' ');
+    out.push_str(&NIBBLES[usize::from(byte & 15)][..4]);
+    out.push_str(&NIBBLES[usize::from(byte >> 4)][..4]);
+}
+
 /// Most of a usual listing is these numbers, so they are written without a branch for each digit.
 fn write_words(bytes: &[u8], out: &mut String) {
     const WORDS: usize = 32;
+    /// ASCII is checked this many bytes at a time, and a ragged end one by one.
+    const STRIDE: usize = 16;
     for part in bytes.chunks(2 * WORDS) {
-        let (mut text, mut length) = ([0; 6 * WORDS + 8], 0);
-        for pair in part.chunks_exact(2) {
-            let word = u64::from(u16::from_be_bytes([pair[0], pair[1]]));
-            let digits = [10_000, 1000, 100, 10, 1]
-                .into_iter()
-                .rev()
-                .fold(0, |digits, power| digits << 8 | (word / power % 10 + u64::from(b'0')));
-            let zeros: usize = [10, 100, 1000, 10_000].into_iter().map(|power| usize::from(word < power)).sum();
-            text[length..length + 8].copy_from_slice(&(digits >> (8 * zeros) << 8 | u64::from(b' ')).to_le_bytes());
+        let (mut text, mut length) = ([0; 6 * WORDS + STRIDE], 0);
+        for &pair in part.as_chunks().0 {
+            let word = u32::from(u16::from_be_bytes(pair));
+            let (top, middle, low) = (word / 10_000, word / 100 % 100, word % 100);
+            // Both pairs of digits at once. Under 100, times 103 / 1024 is a tenth.
+            let pairs = middle | low << 16;
+            let tens = (pairs * 103) >> 10 & 0x000f_000f;
+            let digits = u64::from(top) | u64::from(tens | (pairs - 10 * tens) << 8) << 8;
+            let zeros = (digits | 1 << 32).trailing_zeros() as usize / 8;
+            let spelled = (digits >> (8 * zeros) << 8) | u64::from_le_bytes(*b" 0000000");
+            text[length..length + 8].copy_from_slice(&spelled.to_le_bytes());
             length += 6 - zeros;
         }
-        out.push_str(std::str::from_utf8(&text[..length]).unwrap_or_default());
+        out.push_str(std::str::from_utf8(&text[..length.next_multiple_of(STRIDE)]).map_or("", |text| &text[..length]));
     }
 }
 

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{ANSWER, Desk, REQUEST, assert_has, bytes, column, frame, json_lines, spaced, timed_log};
+use crate::support::{ANSWER, Desk, REQUEST, assert_has, bytes, column, frame, json_lines, sealed, spaced, timed_log};
 
 fn bus() -> Desk {
     let frames = [
@@ -37,6 +37,61 @@ fn pasted_bytes_are_decoded_in_plain_text() {
         Desk::new().run(&format!("decode --hex '{} {ANSWER}' -d 0x01=protronix-nlii", spaced(&bytes(REQUEST)))).done();
     assert_has(&text, &["CO2 980 ppm"]);
     assert!(!text.contains('\x1b'));
+}
+
+#[test]
+fn every_register_value_and_every_pattern_of_bits_is_spelled_right() {
+    let (mut frames, mut expected) = (Vec::new(), Vec::new());
+    for words in (0..=u16::MAX).collect::<Vec<_>>().chunks(125) {
+        let data: Vec<u8> = words.iter().flat_map(|word| word.to_be_bytes()).collect();
+        frames.push(sealed(&[1, 3, 0, 0, 0, words.len() as u8]));
+        frames.push(sealed(&[&[1, 3, data.len() as u8], &data[..]].concat()));
+        expected.push(words.iter().map(u16::to_string).collect::<Vec<_>>().join(" "));
+    }
+    for byte in 0..=u8::MAX {
+        let count = 9 + byte % 8;
+        frames.extend([sealed(&[1, 1, 0, 0, 0, count]), sealed(&[1, 1, 2, byte, byte])]);
+        // The specification puts the lowest address in the lowest bit.
+        expected.push(format!("{0:08b} {0:08b}", byte.reverse_bits())[..usize::from(count) + 1].to_owned());
+    }
+    let listing = Desk::with("bus.bin", frames.concat()).run("decode bus.bin").done();
+    let spelled: Vec<&str> = listing.lines().filter_map(|line| Some(line.split_once(": ")?.1)).collect();
+    assert_eq!(spelled, expected);
+}
+
+#[test]
+fn columns_stay_aligned_and_apart_whatever_their_numbers() {
+    let (request, answer) = (spaced(&frame("07 03 0005 0001")), spaced(&frame("07 03 02 002a")));
+    let times = [("0.00000", "0.00004"), ("1.00000", "1.09996"), ("20.00000", "29.99940"), ("1234567.0", "1234579.34")];
+    let desk = Desk::with(
+        "bus.log",
+        times.map(|(asked, answered)| format!("{asked} TX {request}\n{answered} RX {answer}\n")).concat(),
+    );
+    let expected = [
+        "     1     0.000  →   7  Read holding             holding 5",
+        "     2     0.000  ←   7  Read holding     0.0 ms  holding 5: 42",
+        "     3     1.000  →   7  Read holding             holding 5",
+        "     4     1.100  ←   7  Read holding     100 ms  holding 5: 42",
+        "     5    20.000  →   7  Read holding             holding 5",
+        "     6    29.999  ←   7  Read holding    9999 ms  holding 5: 42",
+        "     7 1234567.000  →   7  Read holding             holding 5",
+        "     8 1234579.340  ←   7  Read holding     12.3 s  holding 5: 42",
+    ];
+    assert_eq!(desk.run("decode bus.log").done().lines().collect::<Vec<_>>(), expected);
+}
+
+#[test]
+fn each_of_many_units_keeps_its_own_map_through_a_long_file() {
+    let map = |unit: u8| ["protronix-nlii", "pg42i3", "papouch-quido"][usize::from(unit % 3)];
+    let units: Vec<u8> = (0..40).flat_map(|round| 1..=if round % 2 == 0 { 200 } else { 5 }).collect();
+    let exchange = |&unit: &u8| [sealed(&[unit, 3, 0, unit, 0, 1]), sealed(&[unit, 3, 2, 1, 1])].concat();
+    let desk = Desk::with("bus.bin", units.iter().flat_map(exchange).collect::<Vec<u8>>());
+    let given: String = (1..=200).map(|unit| format!(" -d {unit}={}", map(unit))).collect();
+    let records = desk.decode(&format!("bus.bin{given}"));
+    assert_eq!(records.len(), 2 * units.len());
+    for (answer, &unit) in records.iter().skip(1).step_by(2).zip(&units) {
+        assert_eq!((&answer["device"], &answer["values"][0]["address"]), (&json!(map(unit)), &json!(unit)));
+    }
 }
 
 #[test]

@@ -76,8 +76,8 @@ fn row(app: &App, index: usize, columns: &Columns) -> Option<Line<'static>> {
 
 pub(super) fn line(app: &App, record: &Record<'_>, previous: Option<Nanos>, columns: &Columns) -> Line<'static> {
     let (mut time, mut latency, mut meaning) = Default::default();
-    text::time_cell(record, app.traffic.time, previous).push_to(&mut time, 0);
-    text::latency_cell(record).push_to(&mut latency, 0);
+    text::push_time(&mut time, record, app.traffic.time, previous, 0);
+    text::push_latency(&mut latency, record, 0);
     record.write_meaning(&mut meaning);
     let (style, sign) = match Tone::of(record) {
         _ if app.capture.history.is_unanswered(record.number()) => {
