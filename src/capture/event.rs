@@ -86,7 +86,7 @@ impl<'a> Read<'a> {
 }
 
 /// A log's own word for a direction. It is a hint: a listener logs everything as received.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Direction {
     Sent,
     Received,

@@ -5,7 +5,7 @@ use std::hash::{Hash, Hasher};
 use rustc_hash::FxHasher;
 
 use super::literal;
-use super::run::{self, Run};
+use super::run::{self, Run, is_one_of};
 use super::stamp::{self, Stamp};
 use crate::capture::event::Direction;
 
@@ -23,7 +23,7 @@ const RECEIVED: [&str; 23] = [
 const EVERYDAY: [&str; 8] = ["in", "out", "got", "res", "slave", "master", "command", "returned"];
 const RETRIES: [&str; 4] = ["retry", "retrying", "resend", "resending"];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Label {
     Word(Direction),
     /// A mere arrow, which some tools put on every line.
@@ -53,54 +53,45 @@ pub(super) struct Line {
 }
 
 /// Also splits `modbusTx` and `rx_buffer`.
-fn words(text: &str) -> impl DoubleEndedIterator<Item = String> {
-    let mut words = vec![String::new()];
-    let mut after_lower = false;
-    for c in text.chars() {
-        if !c.is_ascii_alphabetic() || (after_lower && c.is_ascii_uppercase()) {
-            words.extend(words.last().is_some_and(|word| !word.is_empty()).then(String::new));
-        }
-        after_lower = c.is_ascii_lowercase();
-        words
-            .last_mut()
-            .filter(|_| c.is_ascii_alphabetic())
-            .into_iter()
-            .for_each(|word| word.push(c.to_ascii_lowercase()));
-    }
-    words.into_iter().filter(|word| !word.is_empty())
+fn words(mut text: &str) -> impl Iterator<Item = &str> {
+    std::iter::from_fn(move || {
+        text = &text[text.bytes().position(|byte| byte.is_ascii_alphabetic())?..];
+        let continues = |pair: &&[u8]| pair[1].is_ascii_lowercase() || pair.iter().all(u8::is_ascii_uppercase);
+        let word;
+        (word, text) = text.split_at(1 + text.as_bytes().windows(2).take_while(continues).count());
+        Some(word)
+    })
 }
 
 pub(super) fn direction(word: &str) -> Option<Direction> {
-    SENT.contains(&word).then_some(Direction::Sent).or(RECEIVED.contains(&word).then_some(Direction::Received))
+    let received = || is_one_of(word, &RECEIVED).then_some(Direction::Received);
+    is_one_of(word, &SENT).then_some(Direction::Sent).or_else(received)
 }
 
 /// The direction that `text` names last.
 fn label(text: &str) -> Option<Label> {
-    if text.bytes().all(|byte| byte == b' ') {
-        return None;
+    let said: Vec<&str> = words(text).collect();
+    // "TX read holding:" is sent, whatever the function is called.
+    let plain = said.iter().rfind(|word| is_one_of(word, &["tx", "rx"]));
+    let plain = plain.filter(|_| !said.iter().any(|word| is_one_of(word, &["response", "request"])));
+    let named = said.iter().rev().enumerate().filter(|(back, word)| *back == 0 || !is_one_of(word, &EVERYDAY));
+    let word = plain.into_iter().chain(named.map(|(_, word)| word)).find_map(|word| direction(word));
+    // Most lines have no sign at all, and searching for each one is slow.
+    if text.is_ascii() && memchr::memchr2(b'<', b'>', text.as_bytes()).is_none() {
+        return word.map(Label::Word);
     }
     let either = |sent: &[&str], received: &[&str]| {
-        let last = |marks: &[&str]| marks.iter().filter_map(|mark| text.rfind(mark)).max();
-        last(sent)
-            .max(last(received))
-            .map(|at| if Some(at) == last(sent) { Direction::Sent } else { Direction::Received })
+        let last =
+            |marks: &[&str]| marks.iter().filter(|mark| text.contains(*mark)).filter_map(|mark| text.rfind(mark)).max();
+        let (sent, received) = (last(sent), last(received));
+        sent.or(received).map(|_| if sent >= received { Direction::Sent } else { Direction::Received })
     };
-    let said: Vec<String> = words(text).collect();
-    // "TX read holding:" is sent, whatever the function is called.
-    let plain = said.iter().rev().find(|word| {
-        matches!(word.as_str(), "tx" | "rx") && !said.iter().any(|word| word == "response" || word == "request")
-    });
-    let named = said
-        .iter()
-        .rev()
-        .enumerate()
-        .filter(|(back, word)| *back == 0 || !EVERYDAY.contains(&word.as_str()))
-        .map(|(_, word)| word);
-    let word = plain.into_iter().chain(named).find_map(|word| direction(word));
-    let lone = text.split_whitespace().find_map(|word| [">", "<"].iter().position(|arrow| word == *arrow));
-    let arrow = either(&["->", "=>", ">>", "→"], &["<-", "<=", "<<", "←"])
-        .or(lone.map(|index| [Direction::Sent, Direction::Received][index]));
-    either(&[">>>", "发"], &["<<<", "收"]).or(word).map(Label::Word).or(arrow.map(Label::Arrow))
+    let lone = || text.split_whitespace().find_map(|word| [">", "<"].iter().position(|arrow| word == *arrow));
+    let arrow = || {
+        either(&["->", "=>", ">>", "→"], &["<-", "<=", "<<", "←"])
+            .or_else(|| lone().map(|index| [Direction::Sent, Direction::Received][index]))
+    };
+    either(&[">>>", "发"], &["<<<", "收"]).or(word).map(Label::Word).or_else(|| arrow().map(Label::Arrow))
 }
 
 fn blank(text: &mut String, range: std::ops::Range<usize>) {
@@ -137,23 +128,19 @@ pub(super) fn parse(original: &str, expected_offset: u64) -> Line {
 }
 
 fn part(run: Run, before: &str, after: &str) -> Part {
-    let has_words = |text: &str| text.contains(|c: char| c.is_ascii_alphabetic());
-    let said: Vec<String> = if has_words(before) {
-        words(before).filter(|word| !word.bytes().all(|b| b.is_ascii_hexdigit())).collect()
-    } else {
-        Vec::new()
-    };
-    let trailing =
-        has_words(after).then(|| direction(&after.trim_matches(|c: char| !c.is_alphabetic()).to_lowercase())).flatten();
+    let said: Vec<&str> = words(before).filter(|word| !word.bytes().all(|b| b.is_ascii_hexdigit())).collect();
+    let trailing = direction(after.trim_matches(|c: char| !c.is_alphabetic()));
     let label = label(before).or(trailing.map(Label::Word));
     let mut hasher = FxHasher::default();
-    (&said, label.map(|label| format!("{label:?}")), run.spelling).hash(&mut hasher);
+    let letters = said.iter().flat_map(|word| word.bytes().chain([b' ']));
+    letters.for_each(|letter| hasher.write_u8(letter.to_ascii_lowercase()));
+    (label, run.spelling).hash(&mut hasher);
     Part {
         label,
         shape: hasher.finish(),
         bare: said.is_empty(),
         ends_line: trailing.is_some() || !after.contains(|c: char| c.is_ascii_alphanumeric()),
-        is_retry: said.iter().any(|word| RETRIES.contains(&word.as_str())),
+        is_retry: said.iter().any(|word| is_one_of(word, &RETRIES)),
         run,
     }
 }

@@ -87,6 +87,12 @@ struct Token<'a> {
     separator: Option<Separator>,
 }
 
+/// In any case.
+#[inline]
+pub(super) fn is_one_of(word: &str, list: &[&str]) -> bool {
+    list.iter().any(|known| known.eq_ignore_ascii_case(word))
+}
+
 fn classify(word: &str) -> Option<(&str, Spelling)> {
     let is_hex = |digits: &str| !digits.is_empty() && digits.bytes().all(|digit| digit.is_ascii_hexdigit());
     if is_hex(word) {
@@ -124,8 +130,6 @@ fn tokens(line: &str) -> Vec<Token<'_>> {
         let between = &bytes[at..start];
         at = start + bytes[start..].iter().take_while(|byte| in_word(byte)).count();
         let word = &line[start..at];
-        let is_one_of =
-            |word: &str, list: &[&str]| word.len() > 1 && list.iter().any(|known| known.eq_ignore_ascii_case(word));
         match classify(word).filter(|_| adjacent || !is_one_of(previous_word, &MEASURES)) {
             Some((digits, spelling)) => {
                 // Java prints bytes with a sign.

@@ -248,7 +248,7 @@ impl Reader for Table {
             read.line_errors = if self.columns.errors.iter().any(is_set) { &[0] } else { &[] };
         } else {
             let column = (self.columns.bytes.len() == 2).then_some(["tx", "rx"][which]);
-            (read.fresh, read.label) = (true, line::direction(column.unwrap_or(&wire.to_lowercase())));
+            (read.fresh, read.label) = (true, line::direction(column.unwrap_or(wire)));
         }
         sink(Event::Read(read)).map(|()| true)
     }
