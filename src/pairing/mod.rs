@@ -1,5 +1,6 @@
 //! Decides each frame's role, and which request an answer belongs to. It decides once, as frames pass.
 
+mod expectation;
 mod habits;
 mod role;
 mod serial;
@@ -10,7 +11,8 @@ use std::num::NonZeroU64;
 use crate::protocol::{Fit, Identity, Role};
 use crate::time::{MICRO, MILLI, Nanos};
 
-pub(crate) use serial::{Expectation, Pairer};
+pub(crate) use expectation::Expectation;
+pub(crate) use serial::Pairer;
 pub(crate) use tcp::TcpPairer;
 
 /// No master gives up on a request this fast.
