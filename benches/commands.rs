@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{BufWriter, Write};
 use std::path::Path;
 use std::process::{Command, Stdio};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use chrono::DateTime;
@@ -14,6 +14,10 @@ const PROGRAM: &str = env!("CARGO_BIN_EXE_tap485");
 /// About a million frames of the demo bus.
 const HOURS: &str = "10.5h";
 const PCAP_HEADER: usize = 24;
+/// Best times would mislead: on a shared machine a short run can fall wholly into a fast moment, and a long one
+/// cannot. So the commands take turns, and each runs again until its turn is over.
+const TURN: Duration = Duration::from_secs(2);
+const ROUNDS: usize = 6;
 /// tshark at its fastest checks only address and CRC. With its Modbus dissector on, its time grows faster than the file.
 const TSHARK: [&str; 9] = [
     "-n",
@@ -27,34 +31,42 @@ const TSHARK: [&str; 9] = [
     "modbus",
 ];
 
-/// The wall time in seconds. The peak memory is left in the file `peak`.
-fn time(folder: &Path, program: &str, arguments: &[&str]) -> Result<f64> {
-    let mut command = Command::new("time");
-    command.args(["-f", "%M", "-o", "peak", program]).args(arguments).current_dir(folder);
-    let began = Instant::now();
-    let status = command.stdout(Stdio::null()).stderr(Stdio::null()).status().context("install GNU time")?;
-    ensure!(status.success(), "{program} {} failed: is it installed?", arguments.join(" "));
-    Ok(began.elapsed().as_secs_f64())
+/// One command, and what it has taken so far.
+struct Job {
+    name: &'static str,
+    program: &'static str,
+    arguments: Vec<&'static str>,
+    runs: u32,
+    spent: Duration,
+    peak_kibibytes: u64,
 }
 
-/// Prints the best wall time and the peak memory, and returns that time in seconds.
-fn measure(folder: &Path, name: &str, program: &str, arguments: &[&str], runs: usize) -> Result<f64> {
-    let best = (0..runs).try_fold(f64::INFINITY, |best, _| anyhow::Ok(best.min(time(folder, program, arguments)?)))?;
-    let kibibytes: u64 = fs::read_to_string(folder.join("peak"))?.trim().parse()?;
-    println!("{name:36}{best:8.3} s{:6} MiB", kibibytes / 1024);
-    Ok(best)
-}
-
-/// How much longer ten times the input takes. Best times would mislead: on a busy machine, a short run can fall
-/// wholly into a fast moment, and a long one cannot. So the two take turns for equally long.
-fn growth(folder: &Path) -> Result<f64> {
-    let report = |file: &str| time(folder, PROGRAM, &["report", file]);
-    let (mut long, mut short) = (0.0, 0.0);
-    for _ in 0..5 {
-        long += report("tenfold.pcap")?;
-        short += (0..10).map(|_| report("bus.pcap")).sum::<Result<f64>>()? / 10.0;
+impl Job {
+    fn new(name: &'static str, program: &'static str, arguments: Vec<&'static str>) -> Self {
+        Self { name, program, arguments, runs: 0, spent: Duration::ZERO, peak_kibibytes: 0 }
     }
-    Ok(long / short)
+
+    fn own(line: &'static str) -> Self {
+        Self::new(line, PROGRAM, line.split(' ').collect())
+    }
+
+    fn take_turn(&mut self, folder: &Path) -> Result<()> {
+        let mut command = Command::new("time");
+        command.args(["-f", "%M", "-o", "peak", self.program]).args(&self.arguments).current_dir(folder);
+        let began = Instant::now();
+        while began.elapsed() < TURN {
+            let status = command.stdout(Stdio::null()).stderr(Stdio::null()).status().context("install GNU time")?;
+            ensure!(status.success(), "{} failed: is {} installed?", self.name, self.program);
+            let kibibytes: u64 = fs::read_to_string(folder.join("peak"))?.trim().parse()?;
+            (self.runs, self.peak_kibibytes) = (self.runs + 1, self.peak_kibibytes.max(kibibytes));
+        }
+        self.spent += began.elapsed();
+        Ok(())
+    }
+
+    fn mean_seconds(&self) -> f64 {
+        self.spent.as_secs_f64() / f64::from(self.runs)
+    }
 }
 
 fn generate(folder: &Path) -> Result<()> {
@@ -83,21 +95,26 @@ fn main() -> Result<()> {
     let folder = tempfile::tempdir()?;
     let folder = folder.path();
     generate(folder)?;
-    let tap485 = |line: &str| measure(folder, line, PROGRAM, &line.split(' ').collect::<Vec<&str>>(), 5);
-    let (decode, report) = (tap485("decode bus.pcap")?, tap485("report bus.pcap")?);
-    for line in [
-        "report tenfold.pcap",
-        "report bus.log",
-        "decode bus.pcap --format jsonl",
-        "values bus.pcap",
-        "export bus.pcap -o -",
-    ] {
-        tap485(line)?;
-    }
-    let listing = measure(folder, "tshark, a line for each frame", "tshark", &TSHARK, 2)?;
     let counting = [&TSHARK[..], &["-q", "-z", "io,stat,0,mbrtu.crc16.status==0"]].concat();
-    let statistics = measure(folder, "tshark, counting bad CRCs", "tshark", &counting, 2)?;
+    let mut jobs = [
+        Job::new("tshark, a line for each frame", "tshark", TSHARK.to_vec()),
+        Job::own("decode bus.pcap"),
+        Job::new("tshark, counting bad CRCs", "tshark", counting),
+        Job::own("report bus.pcap"),
+        Job::own("report tenfold.pcap"),
+        Job::own("report bus.log"),
+        Job::own("decode bus.pcap --format jsonl"),
+        Job::own("values bus.pcap"),
+        Job::own("export bus.pcap -o -"),
+    ];
+    for _ in 0..ROUNDS {
+        jobs.iter_mut().try_for_each(|job| job.take_turn(folder))?;
+    }
+    for job in &jobs {
+        println!("{:36}{:8.3} s{:6} MiB", job.name, job.mean_seconds(), job.peak_kibibytes / 1024);
+    }
+    let [listing, decode, statistics, report, tenfold, ..] = jobs.map(|job| job.mean_seconds());
     println!("decode is {:.1} times as fast as tshark, and report {:.1} times.", listing / decode, statistics / report);
-    println!("Ten times the input takes {:.1} times as long.", growth(folder)?);
+    println!("Ten times the input takes {:.1} times as long.", tenfold / report);
     Ok(())
 }
